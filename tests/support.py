@@ -2,6 +2,7 @@
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
@@ -55,6 +56,11 @@ def ghz(num_qubits):
 
 def plus():
     return ghz(1)
+
+
+def line_device():
+    line = [[qubit, qubit + 1] for qubit in range(4)]
+    return GenericBackendV2(5, coupling_map=line, noise_info=False, seed=0)
 
 
 def estimate(*pub, **options):

@@ -25,7 +25,16 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 from problems import heisenberg
 from qiskit_derand import DerandomizedEstimator
 from qiskit_derand.planning.api import STRATEGIES
-from support import BELL_TEST, BELL_VALUE, CountingSampler, assert_within_error, estimate, ghz, plus
+from support import (
+    BELL_TEST,
+    BELL_VALUE,
+    CountingSampler,
+    assert_within_error,
+    estimate,
+    ghz,
+    line_device,
+    plus,
+)
 
 DEVICES = {
     "default": dict,
@@ -38,11 +47,6 @@ DEVICES = {
     "wired": lambda: {"backend": line_device()},
     "no rz or sx": lambda: {"backend": GenericBackendV2(3, ["rx", "ry", "cz"], noise_info=False)},
 }
-
-
-def line_device():
-    line = [[qubit, qubit + 1] for qubit in range(4)]
-    return GenericBackendV2(5, coupling_map=line, noise_info=False)
 
 
 @pytest.mark.parametrize("device", DEVICES)

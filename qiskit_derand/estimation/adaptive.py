@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..bits import distinct_rows, is_z_basis, round_up, z_basis
+from ..execution.angles import Angles
 from ..outcomes import Outcomes, Samples
 from ..plan_data import PlanData
 from ..planning.belief import Belief
@@ -45,6 +46,7 @@ class AdaptivePlanner:
         *,
         subject: Hashable,
         place: np.ndarray,
+        metric: Angles,
         reference: Samples | None,
         max_bases: int | None,
         has_precision: bool,
@@ -75,7 +77,7 @@ class AdaptivePlanner:
 
         self.evidence: tuple[np.ndarray, Outcomes] | None = None
         self._drift = 0.0
-        recalled, distance = memory.nearest(self._subject, place)
+        recalled, distance = memory.nearest(self._subject, place, metric)
         near = _NEAR_FOR_A_PRECISION if has_precision else _NEAR
         if may_recall and recalled is not None and distance <= near:
             seen = _z_samples(recalled.bases, recalled.outcomes)

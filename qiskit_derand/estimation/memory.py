@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..cache import Cache
+from ..execution.angles import Angles
 from ..outcomes import Outcomes
 from ..planning.blocks import Blocks
 from ..readout import Calibration
@@ -66,12 +67,14 @@ class Snapshot:
     def pool(self, key: Hashable) -> Pool | None:
         return self.new_pools.get(key) or self._pools.get(key)
 
-    def nearest(self, subject: Hashable, place: np.ndarray) -> tuple[Evidence | None, float]:
+    def nearest(
+        self, subject: Hashable, place: np.ndarray, metric: Angles
+    ) -> tuple[Evidence | None, float]:
         """The evidence from the closest place, the newest among equals, and its distance."""
         candidates = self._evidence.get(subject)
         if not candidates:
             return None, np.inf
-        distances = np.linalg.norm(np.array([each.place for each in candidates]) - place, axis=1)
+        distances = metric.distances(np.array([each.place for each in candidates]), place)
         return candidates[distances.argmin()], float(distances.min())
 
     def calibrated(self, calibration: Calibration) -> None:

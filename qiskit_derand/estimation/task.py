@@ -42,6 +42,7 @@ class Task:
         point: Point,
         precision: float | None,
         preparation: Preparation,
+        angles: np.ndarray,
         reference: Samples | None,
         settings: Settings,
         memory: Snapshot,
@@ -52,7 +53,7 @@ class Task:
         self.precision = precision = precision and min(precision, 1e100)  # it will be squared
         self.qubits = preparation.positions[point.qubits]
         self._preparation, self._settings = preparation, settings
-        self._values = point.values[preparation.columns]
+        self._values = angles
         self.budget = settings.default_shots
         """The shots still to be spent, if there is no precision."""
         self.calibration: Calibration | None = None
@@ -90,7 +91,8 @@ class Task:
                 terms,
                 groups,
                 subject=(preparation.key, self.qubits.tobytes()),
-                place=self._values * preparation.sensitivities,
+                place=angles,
+                metric=preparation.angles,
                 reference=reference,
                 max_bases=settings.max_bases,
                 has_precision=precision is not None,

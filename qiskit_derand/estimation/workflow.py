@@ -61,15 +61,17 @@ class Workflow:
             (index, point) for index, pub in enumerate(pubs) for point in pub.points
         )
         points = {number: (index, point) for number, (index, point) in numbered if len(point.terms)}
-        preparations = {}
+        prepared = {}
         for index, count in Counter(index for index, _ in points.values()).items():
             if pubs[index].precision is None:
                 settings.check_cost(index, count * settings.default_shots)
-            preparations[index] = device.compiler.prepare(pubs[index].circuit)
-        self._executor = device.executor(preparations.values())
+            own = {n: point.values for n, (pub, point) in points.items() if pub == index}
+            states = device.compiler.prepare(pubs[index].circuit, list(own.values()))
+            prepared.update(zip(own, states, strict=True))
+        self._executor = device.executor(preparation for preparation, _ in prepared.values())
 
         qubits = {
-            q for i, point in points.values() for q in preparations[i].positions[point.qubits]
+            q for n, (_, point) in points.items() for q in prepared[n][0].positions[point.qubits]
         }
         self._calibrator = Calibrator(device, np.array(sorted(qubits), int), memory)
         self.ledger = Ledger.for_pubs(pubs, self._calibrator.recalled)
@@ -83,7 +85,7 @@ class Workflow:
                 index,
                 point,
                 pub.precision,
-                preparations[index],
+                *prepared[number],
                 reference and seen_from(pub.circuit, point.qubits, *reference),
                 settings,
                 memory,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from qiskit.primitives import BaseSamplerV2
+from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 from qiskit_aer import AerSimulator
@@ -40,7 +40,7 @@ class Device:
             sampler = sampler_for(backend)
         behind = backend if sampler is None else backend_of(sampler)
         self._backend = AerSimulator() if behind is None else behind
-        self._has_sampler = sampler is not None
+        self._sampler = sampler
         self.submitter: Submitter
         if sampler is None:
             self.submitter = BackendSubmitter(self._backend)
@@ -54,7 +54,13 @@ class Device:
 
     def executor(self, preparations: Iterable[Preparation]) -> Executor:
         """An executor for one run of these preparations."""
-        is_plain = not self._has_sampler and not self.mitigates and is_ideal(self._backend)
-        if is_plain and all(map(is_deterministic, preparations)):
+        is_pure = all(map(is_deterministic, preparations))
+        if isinstance(self._sampler, StatevectorSampler) and not is_pure:
+            raise ValueError(
+                "a StatevectorSampler cannot run a circuit with a reset, a mid-circuit measurement "
+                "or a noise channel, as it takes all shots from one state; use Aer"
+            )
+        is_plain = self._sampler is None and not self.mitigates and is_ideal(self._backend)
+        if is_plain and is_pure:
             return IdealExecutor(self._backend)
         return RowExecutor(self.submitter, self.compiler, twirl=self.mitigates)

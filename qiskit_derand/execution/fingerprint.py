@@ -1,74 +1,104 @@
 """A digest of what a circuit does, so that caches are keyed by content and not by identity."""
 
 import hashlib
-from collections.abc import Iterator
+import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import ControlFlowOp, ParameterExpression
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Clbit,
+    ControlFlowOp,
+    ParameterExpression,
+    SwitchCaseOp,
+    library,
+)
+from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp
 
-_TELLING_ATTRIBUTES = ("ctrl_state", "unit", "modifiers", "condition", "target", "lvalue", "rvalue")
+from .flatten import NeedsValues, body_of, is_standard, is_synthesised
+
+_TELLING_ATTRIBUTES = ("label", "params", "unit", "condition", "target", "lvalue", "rvalue")
+_COSTLY_TO_DEFINE = (library.StatePreparation, library.Initialize, library.DiagonalGate)
+_IDENTITY = re.compile(r"UUID\('[^']*'\)|uid=\d+")
+"""What differs between two processes that build the same circuit."""
 
 
 def fingerprint(circuit: QuantumCircuit) -> bytes:
-    """Equal for circuits that prepare the same state in the same way. Names do not count."""
-    parts = [str([p.name for p in circuit.parameters]), str(circuit.layout is None)]
-    return hashlib.blake2b("\n".join([*parts, *_lines(circuit)]).encode(), digest_size=16).digest()
+    """Equal for circuits that prepare the same state in the same way, in any process.
+
+    A block counts by what it holds and not by its name.
+    """
+    names = [parameter.name for parameter in circuit.parameters]
+    content = repr((names, circuit.layout is None, _circuit(circuit)))
+    return hashlib.blake2b(content.encode(), digest_size=16).digest()
 
 
-def _lines(circuit: QuantumCircuit) -> Iterator[str]:
+def _circuit(circuit: QuantumCircuit) -> list[Any]:
     qubit = {bit: index for index, bit in enumerate(circuit.qubits)}
     clbit = {bit: index for index, bit in enumerate(circuit.clbits)}
     registers = [(each.name, [clbit[bit] for bit in each]) for each in circuit.cregs]
-    yield f"{circuit.num_qubits} {circuit.num_clbits} {registers} {circuit.global_phase}"
+    parts: list[Any] = [len(qubit), len(clbit), registers, _plain(circuit.global_phase, clbit)]
     for step in circuit.data:
         wires = [qubit[bit] for bit in step.qubits]
-        if step.is_standard_gate():
-            yield f"{step.name}{wires}{[_text(value) for value in step.params]}{step.label}"
+        if is_standard(step):
+            parts.append((step.name, wires, [_plain(v, clbit) for v in step.params], step.label))
         else:
-            yield f"{wires}{[clbit[bit] for bit in step.clbits]}{_operation(step.operation)}"
+            parts.append(
+                (wires, [clbit[b] for b in step.clbits], _operation(step.operation, clbit))
+            )
+    return parts
 
 
-def _operation(operation: Any) -> str:
+def _operation(operation: Any, clbit: dict[Clbit, int]) -> Any:
+    kind = type(operation)
+    parts = [kind.__name__, *(getattr(operation, name, None) for name in _TELLING_ATTRIBUTES)]
     if isinstance(operation, Clifford):
-        return _text(operation.tableau)
-    parts = [operation.name, getattr(operation, "label", None), getattr(operation, "params", ())]
-    parts += [getattr(operation, name, None) for name in _TELLING_ATTRIBUTES]
-    if isinstance(operation, ControlFlowOp):
-        cases = operation.cases_specifier() if operation.name == "switch_case" else ()
-        parts.append([values for values, _ in cases])
-    elif operation.name == "PauliEvolution":  # its definition would be synthesised on every call
+        parts.append(operation.tableau)
+    elif isinstance(operation, SwitchCaseOp):
+        parts.append([values for values, _ in operation.cases_specifier()])
+    elif isinstance(operation, AnnotatedOperation):
+        parts += [operation.modifiers, _operation(operation.base_op, clbit)]
+    elif kind is library.PauliEvolutionGate and is_synthesised(operation):
         parts += [operation.operator, type(operation.synthesis), vars(operation.synthesis)]
-    elif hasattr(operation, "base_op"):
-        parts.append(_operation(operation.base_op))
-    elif operation.name in ("initialize", "state_preparation", "unitary"):  # likewise
-        parts.append(getattr(operation, "_inverse", None))
-    elif getattr(operation, "definition", None) is not None:
-        parts.append(operation.definition)
-    else:
-        parts += [type(operation), getattr(operation, "__dict__", None)]
-    return _text(parts)
+    elif kind in _COSTLY_TO_DEFINE:
+        parts += [operation.name, getattr(operation, "_inverse", None)]
+    elif not is_synthesised(operation) and not isinstance(operation, ControlFlowOp):
+        body = None
+        with suppress(NeedsValues, ValueError):
+            body = body_of(operation)
+        parts.append([operation.name, vars(operation)] if body is None else body)
+    return _plain(parts, clbit)
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, float | ParameterExpression):
-        return str(value)
+def _plain(value: Any, clbit: dict[Clbit, int]) -> Any:
+    """Nested data whose `repr` is complete and unambiguous."""
+    if value is None or type(value) in (float, str, int):
+        return value
+    if isinstance(value, ParameterExpression):  # a parameter may be named like a formula
+        return str(value), sorted(parameter.name for parameter in value.parameters)
     if isinstance(value, QuantumCircuit):
-        return f"{{{';'.join(_lines(value))}}}"
-    if isinstance(value, np.ndarray):
-        return f"{value.shape}{value.tolist()}"
+        return _circuit(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist(), clbit) if value.dtype == object else value.tolist()
     if isinstance(value, SparsePauliOp):
-        return _text([value.paulis.x, value.paulis.z, value.coeffs])
+        return _plain([value.paulis.x, value.paulis.z, value.paulis.phase, value.coeffs], clbit)
     if isinstance(value, SparseObservable):
-        return str(value.to_sparse_list())
+        return value.to_sparse_list()
     if isinstance(value, dict):
-        return _text(list(value.items()))
+        return _plain(list(value.items()), clbit)
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(_text, value))}]"
-    if hasattr(value, "probabilities") and hasattr(
-        value, "circuits"
-    ):  # one of Aer's noise channels
-        return _text([value.probabilities, value.circuits])
+        return [_plain(item, clbit) for item in value]
+    if isinstance(value, Clbit):
+        return "clbit", clbit.get(value)
+    if isinstance(value, expr.Expr):
+        bits = [clbit.get(each.var) for each in expr.iter_vars(value)]
+        return _IDENTITY.sub("", repr(value)), bits
+    if hasattr(value, "to_quantumchannel"):  # one of Aer's noise channels
+        return _plain(value.to_quantumchannel().data, clbit)
+    if callable(value) and hasattr(value, "__code__"):  # an address can be reused
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return value.__qualname__, value.__code__.co_code, repr((value.__code__.co_consts, cells))
     return repr(value)

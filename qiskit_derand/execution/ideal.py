@@ -51,7 +51,7 @@ def is_deterministic(preparation: Preparation) -> bool:
 def sample_z_basis(circuit: QuantumCircuit, shots: int) -> Samples:
     """Noiseless Z-basis samples of a circuit without parameters, the same on every call."""
     backend, width = AerSimulator(), circuit.num_qubits
-    preparation = Compiler(backend.target, None, any_width=True).prepare(circuit)
+    preparation = _compiled_for(backend, circuit)
     if not is_deterministic(preparation):
         raise ValueError("a reference circuit must be unitary; pass its counts instead")
     all_z = z_basis(width)
@@ -144,8 +144,7 @@ class IdealExecutor:
                 return Clifford(circuit)
             if width < _NEVER_A_VECTOR and circuit.num_nonlocal_gates() > _SHALLOW * width:
                 return None
-        compiler = Compiler(AerSimulator(method=_MPS).target, None, any_width=True)
-        circuit = compiler.prepare(circuit).circuit
+        circuit = _compiled_for(AerSimulator(method=_MPS), circuit).circuit
         circuit.save_matrix_product_state()
         return self._run([circuit], _MPS).data(0)[_MPS]
 
@@ -157,6 +156,10 @@ class IdealExecutor:
         if not result.success:
             raise RuntimeError(f"Aer could not simulate the circuit: {result.status}")
         return result
+
+
+def _compiled_for(backend: AerSimulator, circuit: QuantumCircuit) -> Preparation:
+    return Compiler(backend.target, None, any_width=True).prepare(circuit, [np.zeros(0)])[0][0]
 
 
 def _is_deterministic(circuit: QuantumCircuit) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ class RowExecutor:
         rng: np.random.Generator,
         listener: Listener,
     ) -> None:
+        experiments = [_safe_for_rows(each) for each in experiments]
         layout = self._lay_out(experiments, granule, rng)
         note = listener.note(layout.to_json()) if self._submitter.keeps_notes else None
         jobs, failures = [], []
@@ -119,6 +121,24 @@ class RowExecutor:
             flips = unpack(layout.flips[index][first:last], bases.shape[1])
             rows.append(template.rows(experiment.values, bases, flips))
         return template.circuit, np.vstack(rows)
+
+
+def _safe_for_rows(experiment: Experiment) -> Experiment:
+    """Aer misplaces the values of a row in controlled gates and in loops, so bind those here."""
+    preparation = experiment.preparation
+    is_safe = preparation.derived.get("safe for rows")
+    if is_safe is None:
+        circuit = preparation.circuit
+        is_safe = not circuit.num_parameters or not any(
+            step.is_control_flow()
+            or (step.params and (step.is_controlled_gate() or not step.is_standard_gate()))
+            for step in circuit.data
+            if step.name != "delay"
+        )
+        preparation.derived.put("safe for rows", is_safe)
+    if is_safe:
+        return experiment
+    return replace(experiment, preparation=preparation.bound(experiment.values), values=np.zeros(0))
 
 
 def job_name(job: Any) -> str:

@@ -8,8 +8,9 @@ from qiskit.circuit import ClassicalRegister, ParameterVector
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.transpiler.passes import BasisTranslator
 
-from .compiler import Compiler, unsupported
+from .compiler import Compiler
 from .experiment import Experiment
+from .targets import unsupported
 
 # The angles (a, b) of rz(a) sx rz(b) sx, in units of π, for X, Y and Z. Adding 1 to b turns the
 # axis round, which flips the bit that is read.

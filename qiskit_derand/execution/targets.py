@@ -1,0 +1,72 @@
+"""What a backend can run."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import ControlFlowOp, Gate, Instruction, library
+from qiskit.transpiler import Target, generate_preset_pass_manager
+
+from .flatten import STANDARD, package_of
+
+_AER_RUNS_CORRECTLY = (library.DiagonalGate, library.MCPhaseGate, library.Initialize)
+_AER_CHANNELS = ("kraus", "roerror", "superop")
+
+
+def is_wired(target: Target) -> bool:
+    """Whether it matters which qubits a circuit is placed on."""
+    return target.qargs is not None and target.qargs != {None}
+
+
+def is_native(operation: Any, target: Target) -> bool:
+    """Whether an operation that is not a standard gate is really the target's own of that name."""
+    name, kind = operation.name, type(operation)
+    if name not in target or name in STANDARD:
+        return False
+    if package_of(operation) == "qiskit_aer":
+        return True
+    if kind is library.Initialize and len(operation.params) != 2**operation.num_qubits:
+        return False  # a label or an integer, which Aer would take for amplitudes
+    own = target.operation_from_name(name)
+    own_kind = own if isinstance(own, type) else type(own)
+    if kind in (Gate, Instruction):
+        if operation.definition is not None:
+            return False
+        if name in _AER_CHANNELS:  # these come as bare instructions that hold their matrices
+            return bool(operation.params) and all(np.ndim(each) for each in operation.params)
+        return own_kind in (Gate, Instruction)
+    return kind is own_kind and (package_of(operation) != "qiskit" or kind in _AER_RUNS_CORRECTLY)
+
+
+def translate(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """The circuit in the target's gates, with no qubit moved."""
+    manager = generate_preset_pass_manager(0, target=target)
+    return manager.translation.run(circuit)
+
+
+def unsupported(
+    circuit: QuantumCircuit, target: Target, wires: Sequence[int] | None = None
+) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """The instructions that the target cannot run."""
+    wire = dict(zip(circuit.qubits, wires or range(circuit.num_qubits), strict=True))
+    seen = set()
+    for step in circuit.data:
+        use = (step.name, tuple(wire[bit] for bit in step.qubits))
+        if use not in seen and step.name not in ("barrier", "store"):
+            seen.add(use)
+            if not target.instruction_supported(*use):
+                yield use
+        if step.is_control_flow() and isinstance(step.operation, ControlFlowOp):
+            for block in step.operation.blocks:
+                yield from unsupported(block, target, use[1])
+
+
+def for_aer(target: Target) -> Target:
+    """Aer's target is as wide as a state vector can be, though it runs wider circuits."""
+    if target.build_coupling_map() is not None:
+        return target
+    unbounded = Target(num_qubits=None)
+    for name in target.operation_names:
+        unbounded.add_instruction(target.operation_from_name(name), name=name)
+    return unbounded
