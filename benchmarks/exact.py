@@ -59,7 +59,7 @@ def grouping_error(operator, state, shots):
 def plans_of(job):
     """The pilot and main plans that an estimator's job ran. They span only the qubits acted on."""
     job.result()
-    return [MeasurementPlan(each.plan) for each in job.record._ledger.measurements if each.plan]
+    return [MeasurementPlan(each.plan) for each in job.record._data.measurements if each.plan]
 
 
 def job_variance(job, state, observable=0):
@@ -73,4 +73,4 @@ def planned_rows(estimator, pub):
         [pub], None, estimator._memory.snapshot(), np.random.default_rng(0)
     )
     batch = workflow._main_round()
-    return MeasurementPlan(batch.measurements[0].plan), batch.granule
+    return MeasurementPlan(batch.measurements[0].plan), batch.shot_step

@@ -24,12 +24,12 @@ import problems
 from exact import grouping_error
 from qiskit_derand import DerandomizedEstimator, plan_measurements
 from qiskit_derand.chemistry import Molecule
-from qiskit_derand.observables import collect_terms, read_observables
-from qiskit_derand.planning.belief import Belief
-from qiskit_derand.planning.blocks import Blocks
-from qiskit_derand.planning.model import Model
-from qiskit_derand.planning.variance import ROUNDS, Design
-from qiskit_derand.reference import read_reference
+from qiskit_derand.paulis.observables import collect_terms, read_observables
+from qiskit_derand.planning.variance.distribution import Distribution
+from qiskit_derand.planning.variance.blocks import Blocks
+from qiskit_derand.planning.variance.model import Model
+from qiskit_derand.planning.variance.design import ROUNDS, Design
+from qiskit_derand.api.reference import read_reference
 
 FIRST_CALL = """
 import time; start = time.perf_counter()
@@ -109,7 +109,7 @@ def planning():
     blocks = Blocks(terms)
 
     def model(counts):
-        return Model(blocks, Belief.from_samples(read_reference(counts)[0], terms))
+        return Model(blocks, Distribution.from_samples(read_reference(counts)[0], terms))
 
     pool = Design.initial(model(first), minimax=False).searched(10_000, ROUNDS)
     refit = seconds(

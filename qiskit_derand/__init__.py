@@ -1,10 +1,10 @@
 """Derandomized Pauli measurements as a drop-in Qiskit estimator."""
 
-from .estimation.job import MeasurementError
-from .estimation.record import RunRecord
+from .runs.job import MeasurementError
+from .records.record import RunRecord
 from .estimator import DerandomizedEstimator
-from .plan import MeasurementPlan
-from .planning.api import plan_measurements, shots_for_confidence
+from .plans.plan import MeasurementPlan
+from .api.planning import plan_measurements, shots_for_confidence
 
 __all__ = [
     "DerandomizedEstimator",

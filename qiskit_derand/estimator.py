@@ -12,15 +12,15 @@ from qiskit.primitives.containers import EstimatorPubLike
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
-from .checks import positive_count, positive_number
-from .estimation.job import EstimatorJob
-from .estimation.memory import Memory, Snapshot
-from .estimation.pubs import read_pub
-from .estimation.settings import Settings
-from .estimation.workflow import Cost, Workflow
-from .execution.device import Device
-from .planning.api import check_strategy
-from .reference import Reference, read_reference
+from .support.checks import positive_count, positive_number
+from .runs.job import EstimatorJob
+from .runs.memory import Memory, Snapshot
+from .runs.pubs import read_pub
+from .runs.settings import Settings
+from .runs.workflow import Cost, Workflow
+from .backends.device import Device
+from .api.planning import check_strategy
+from .api.reference import Reference, read_reference
 
 _BIAS_THAT_MATTERS = 0.25
 """A bias bound above this many standard errors is worth a warning."""

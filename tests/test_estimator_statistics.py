@@ -204,7 +204,7 @@ def test_optimiser_steps_meet_a_precision_with_one_plan_and_no_search(monkeypatc
         values = rng.normal(0, 0.01, ansatz.num_parameters)
         estimator.run([(ansatz, operator, values)]).result()
         with monkeypatch.context() as patch:
-            patch.delattr("qiskit_derand.planning.search.Search.propose")
+            patch.delattr("qiskit_derand.planning.variance.search.Search.propose")
             for _ in range(2):
                 values = values + rng.normal(0, 0.002, len(values))
                 job = estimator.run([(ansatz, operator, values)])

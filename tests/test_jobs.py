@@ -14,8 +14,9 @@ from qiskit.primitives import BasePrimitiveJob, BaseSamplerV2, StatevectorSample
 from qiskit.providers import JobStatus
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_derand import DerandomizedEstimator, plan_measurements, progress
-from qiskit_derand.cache import Cache
+from qiskit_derand import DerandomizedEstimator, plan_measurements
+from qiskit_derand.support import progress
+from qiskit_derand.support.cache import Cache
 from support import BELL_TEST, BELL_VALUE, assert_within_error, ghz
 
 PUB = (ghz(2), BELL_TEST)
@@ -89,7 +90,7 @@ def test_ctrl_c_stops_further_work_and_spares_the_paid_job(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("qiskit_derand.estimation.job.wait", interrupt)
+        patch.setattr("qiskit_derand.runs.job.wait", interrupt)
         with pytest.raises(KeyboardInterrupt):
             job.result()
     sampler.jobs[0].may_finish.set()

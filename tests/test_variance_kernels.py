@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from problems import random_ansatz_state
-from qiskit_derand.bits import Z, labels, pack
-from qiskit_derand.execution.statevector import sample_statevector
-from qiskit_derand.hits import HitIndex
-from qiskit_derand.observables import collect_terms, read_observables
-from qiskit_derand.planning.allocation import Allocator
-from qiskit_derand.planning.belief import Belief
-from qiskit_derand.planning.blocks import Blocks
+from qiskit_derand.support.bits import Z, labels, pack
+from qiskit_derand.backends.aer.statevector import sample_statevector
+from qiskit_derand.paulis.hits import HitIndex
+from qiskit_derand.paulis.observables import collect_terms, read_observables
+from qiskit_derand.planning.variance.allocation import Allocator
+from qiskit_derand.planning.variance.distribution import Distribution
+from qiskit_derand.planning.variance.blocks import Blocks
 from qiskit_derand.planning.cover import first_fit
-from qiskit_derand.planning.model import Model
-from qiskit_derand.planning.search import Search
-from qiskit_derand.planning.weights import fit_weights
+from qiskit_derand.planning.variance.model import Model
+from qiskit_derand.planning.variance.search import Search
+from qiskit_derand.planning.variance.weights import fit_weights
 from support import hits, rotation
 
 WIDTH = 5
@@ -26,15 +26,15 @@ class Dense:
     """The model, the information matrix and the gains, written out for one observable."""
 
     def __init__(self, model):
-        blocks, belief = model.blocks, model.belief
+        blocks, distribution = model.blocks, model.distribution
         self.labels = labels(blocks.index.letters)
         self.coefficients = np.zeros(len(self.labels))
         self.coefficients[blocks.member] = blocks.terms.coefficients.toarray()[0]
 
         strings = np.arange(2**WIDTH)
-        flipped = np.bitwise_count(strings[:, None] ^ belief.bits[:, 0].astype(int))
+        flipped = np.bitwise_count(strings[:, None] ^ distribution.bits[:, 0].astype(int))
         chance = (
-            belief.flip**flipped * (1 - belief.flip) ** (WIDTH - flipped) @ belief.probabilities
+            distribution.flip**flipped * (1 - distribution.flip) ** (WIDTH - flipped) @ distribution.probabilities
         )
         z = blocks.z[blocks.string, 0].astype(int)
         signs = 1.0 - 2 * (np.bitwise_count(z[:, None] & strings) & 1)
@@ -63,8 +63,8 @@ def setting():
     letters = rng.choice(list("IXYZ"), (60, WIDTH), p=[0.4, 0.12, 0.08, 0.4])
     observable = {"".join(row): rng.normal() for row in letters}
     terms = collect_terms([read_observables(observable).item()])
-    belief = Belief(pack(rng.random((3, WIDTH)) < 0.5), np.array([0.7, 0.2, 0.1]), 0.03)
-    model = Model(Blocks(terms), belief)
+    distribution = Distribution(pack(rng.random((3, WIDTH)) < 0.5), np.array([0.7, 0.2, 0.1]), 0.03)
+    model = Model(Blocks(terms), distribution)
     bases = np.unique(rng.choice(3, (60, WIDTH), p=[0.3, 0.2, 0.5]).astype(np.uint8), axis=0)
     return model, Dense(model), bases, rng.integers(1, 9, len(bases))
 

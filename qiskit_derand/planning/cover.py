@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..bits import IDENTITY, X, Y, Z, pack
-from ..hits import ONE, HitIndex
-from ..jit import kernel, lowest_bit
-from ..progress import steps
+from ..support.bits import IDENTITY, X, Y, Z, pack
+from ..paulis.hits import ONE, HitIndex
+from ..support.jit import kernel, lowest_bit
+from ..support.progress import steps
 
 _REGROUPINGS = 60
 

@@ -1,0 +1,1 @@
+"""What users pass to the public functions, read once at the door."""

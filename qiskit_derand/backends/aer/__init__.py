@@ -1,0 +1,1 @@
+"""Simulate a circuit once, and measure its state in every basis."""

@@ -1,0 +1,1 @@
+"""From a user's circuit to one that a backend runs correctly."""

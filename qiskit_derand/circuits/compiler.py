@@ -1,0 +1,140 @@
+"""Make a user's circuit runnable on a target, once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
+
+from ..support.cache import Cache
+from .angles import Angles, lift_angles
+from .fingerprint import fingerprint
+from .flatten import NeedsValues, flatten
+from .final_measurements import without_final_measurements
+from .targets import for_aer, is_native, is_wired, translate, unsupported
+
+_CACHED_CIRCUITS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    """A circuit in the target's own gates, without final measurements."""
+
+    key: bytes
+    circuit: QuantumCircuit
+    """Its parameters are the gate angles themselves."""
+    positions: np.ndarray
+    """Where each qubit of the user's circuit ends up."""
+    angles: Angles
+    """From the values of the user's parameters to those of `circuit`."""
+    derived: Cache = field(default_factory=lambda: Cache(16))
+    """What others build from this circuit."""
+
+    @classmethod
+    def of(
+        cls, key: bytes, circuit: QuantumCircuit, positions: Sequence[int], names: list[str]
+    ) -> Self:
+        lifted, angles = lift_angles(circuit, names)
+        lifted.metadata = {}
+        return cls(key, lifted, np.array(positions), angles)
+
+    def bound(self, angles: np.ndarray) -> Self:
+        """The circuit with numbers for its angles."""
+        circuit = _unshared(self.circuit).assign_parameters(angles)
+        return replace(self, key=self.key + angles.tobytes(), circuit=circuit, derived=Cache(16))
+
+
+class Compiler:
+    """Transpiles logical circuits, and checks transpiled ones, for one target."""
+
+    def __init__(self, target: Target, pass_manager: PassManager | None, any_width: bool) -> None:
+        self.target = for_aer(target) if any_width else target
+        self._pass_manager = pass_manager
+        self._cache: Cache[Preparation] = Cache(_CACHED_CIRCUITS)
+
+    def prepare(
+        self, circuit: QuantumCircuit, sets: Sequence[np.ndarray]
+    ) -> list[tuple[Preparation, np.ndarray]]:
+        """A preparation and its angles for each parameter set. `circuit` is left alone."""
+        try:
+            preparation = self._prepared(circuit)
+        except NeedsValues:
+            return [(self._prepared(_assigned(circuit, values)), np.zeros(0)) for values in sets]
+        return [(preparation, preparation.angles.at(values)) for values in sets]
+
+    def idle(self, width: int) -> Preparation:
+        """The zero state of the target's first `width` qubits."""
+        circuit = QuantumCircuit(self.target.num_qubits or width)
+        return Preparation.of(b"idle", circuit, range(circuit.num_qubits), [])
+
+    def check(self, circuit: QuantumCircuit, hint: str) -> None:
+        """Raise unless the target supports every instruction on its qubits."""
+        for name, qubits in unsupported(circuit, self.target):
+            raise ValueError(f"the backend does not support {name} on qubits {qubits}; {hint}")
+
+    def _prepared(self, circuit: QuantumCircuit) -> Preparation:
+        key = fingerprint(circuit)
+        preparation = self._cache.get(key)
+        if preparation is None:
+            names = [parameter.name for parameter in circuit.parameters]
+            preparation = Preparation.of(key, *self._compile(circuit), names)
+            self._cache.put(key, preparation)
+        return preparation
+
+    def _compile(self, circuit: QuantumCircuit) -> tuple[QuantumCircuit, Sequence[int]]:
+        width, available = circuit.num_qubits, self.target.num_qubits
+        if available and width > available:
+            raise ValueError(f"the circuit has {width} qubits and the backend only {available}")
+        flat = flatten(circuit, partial(is_native, target=self.target))
+        bare = without_final_measurements(flat)
+        is_logical, wired = circuit.layout is None, is_wired(self.target)
+        if not is_logical and wired:
+            self.check(bare, "the circuit has a layout, so transpile it for this backend")
+            return bare, range(width)
+        fits = next(unsupported(bare, self.target), None) is None
+        chosen = self._pass_manager if is_logical else None
+        if fits and chosen is None and (not wired or width == available):
+            return bare, range(width)
+        try:
+            compiled = chosen.run(bare) if chosen is not None else self._transpile(bare, wired)
+        except QiskitError as error:
+            raise ValueError(
+                f"the circuit cannot be transpiled for the backend: {error}"
+            ) from error
+        self.check(compiled, "the pass manager must be one for this backend")
+        moved = is_logical and compiled.layout is not None
+        return compiled, compiled.layout.final_index_layout() if moved else range(width)
+
+    def _transpile(self, circuit: QuantumCircuit, wired: bool) -> QuantumCircuit:
+        if not wired:
+            return translate(circuit, self.target)
+        # With measurements in place, the layout steers clear of qubits that read out badly.
+        measured = circuit.measure_all(inplace=False)
+        manager = generate_preset_pass_manager(2, target=self.target, seed_transpiler=0)
+        compiled = manager.run(measured)
+        bare = without_final_measurements(compiled, spare=circuit.clbits)
+        bare._layout = compiled.layout
+        return bare
+
+
+def _assigned(circuit: QuantumCircuit, values: np.ndarray) -> QuantumCircuit:
+    """Whole numbers go in as integers, which a delay in `dt` needs."""
+    numbers = [int(value) if value.is_integer() else value for value in values.tolist()]
+    try:
+        return _unshared(circuit).assign_parameters(numbers)
+    except (QiskitError, ArithmeticError, TypeError) as error:
+        raise ValueError(f"the circuit does not take these parameter values: {error}") from error
+
+
+def _unshared(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Qiskit's copy shares the gates in boxes and branches, so binding alters the original."""
+    copy = circuit.copy()
+    for index, step in enumerate(copy.data):
+        if step.is_control_flow() and getattr(step.operation, "blocks", None):
+            blocks = [_unshared(block) for block in step.operation.blocks]
+            copy.data[index] = step.replace(step.operation.replace_blocks(blocks))
+    return copy

@@ -1,1 +1,0 @@
-"""From pubs to results: what to measure, in which rounds, and what the outcomes mean."""

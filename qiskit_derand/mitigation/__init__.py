@@ -1,0 +1,1 @@
+"""Undoing a device's noise in measured outcomes."""

@@ -1,0 +1,1 @@
+"""Observables as packed Pauli terms."""

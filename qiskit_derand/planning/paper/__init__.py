@@ -1,0 +1,1 @@
+"""The paper's strategies, which count hits and ignore the state."""

@@ -1,0 +1,1 @@
+"""The default strategy, which minimises the variance under a model of the state."""

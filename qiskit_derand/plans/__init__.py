@@ -1,0 +1,1 @@
+"""A measurement plan, its outcomes, and the estimate that they give."""

@@ -1,0 +1,130 @@
+"""Check pubs once, at the door, and split them by parameter set."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BindingsArray
+from qiskit.primitives.containers import EstimatorPub
+
+from ..support.checks import positive_number
+from ..paulis.observables import active_qubits, collect_terms, read_observables
+from ..paulis.terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterSet:
+    """One parameter set of a pub, with the observables that broadcasting pairs with it."""
+
+    values: np.ndarray
+    terms: Terms
+    """The observables, on `qubits` alone."""
+    qubits: np.ndarray
+    positions: np.ndarray
+    """The places in the pub's flattened result that this point fills."""
+    observables: np.ndarray
+    """Which observable goes to each of those places."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pub:
+    circuit: QuantumCircuit
+    shape: tuple[int, ...]
+    precision: float | None
+    metadata: dict[str, Any]
+    points: list[ParameterSet]
+
+
+def read_pub(pub: Any, precision: float | None) -> Pub:
+    """A pub in any of Qiskit's forms. `precision` applies unless the pub has its own."""
+    circuit, observables, values, own_precision = _parts(pub)
+    if own_precision is not None:
+        precision = positive_number("precision", own_precision)
+    observables = read_observables(observables)
+    if observables.size and (width := observables.flat[0].num_qubits) != circuit.num_qubits:
+        hint = "; use observable.apply_layout(circuit.layout)" if circuit.layout else ""
+        raise ValueError(
+            f"the number of qubits differs: the circuit has {circuit.num_qubits} and the "
+            f"observable has {width}{hint}"
+        )
+    values = _read_values(values, circuit)
+    try:
+        shape = np.broadcast_shapes(observables.shape, values.shape[:-1])
+    except ValueError as error:
+        raise ValueError(
+            f"observables of shape {observables.shape} and parameter sets of shape "
+            f"{values.shape[:-1]} are not broadcastable"
+        ) from error
+    return Pub(
+        circuit, shape, precision, _plain(circuit.metadata), _points(observables, values, shape)
+    )
+
+
+def _parts(pub: Any) -> tuple[Any, ...]:
+    if isinstance(pub, EstimatorPub):
+        return pub.circuit, pub.observables, pub.parameter_values, pub.precision
+    if not isinstance(pub, Sequence) or not 2 <= len(pub) <= 4:
+        raise ValueError(
+            "a pub is (circuit, observables[, parameter_values[, precision]]), and run takes a "
+            "list of them: run([(circuit, observables)])"
+        )
+    if not isinstance(pub[0], QuantumCircuit):
+        raise TypeError(f"a pub must start with a QuantumCircuit, not {type(pub[0]).__name__}")
+    return (*pub, None, None)[:4]
+
+
+def _read_values(values: Any, circuit: QuantumCircuit) -> np.ndarray:
+    """The values with the circuit's parameters along the last axis."""
+    if values is not None and not isinstance(values, BindingsArray | Mapping):
+        if np.iscomplexobj(values) and np.imag(values).any():
+            raise ValueError("parameter values must be real, not complex")
+        values = {tuple(circuit.parameters): np.real(values)}
+    try:
+        array = BindingsArray.coerce(values).as_array(circuit.parameters)
+    except ValueError as error:
+        raise ValueError(
+            f"the parameter values do not fit the circuit's {circuit.num_parameters} parameters: "
+            f"{str(error)[:200]}"
+        ) from error
+    if not np.isfinite(array).all():
+        raise ValueError("a parameter value is NaN or infinite; all must be finite")
+    return array
+
+
+def _points(observables: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> list[ParameterSet]:
+    def spread(own: tuple[int, ...]) -> np.ndarray:
+        return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()
+
+    if not math.prod(shape):
+        return []
+    observable_at, set_at = spread(observables.shape), spread(values.shape[:-1])
+    sets = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+    places = np.argsort(set_at, kind="stable").reshape(len(sets), -1)
+    tables: dict[bytes, tuple[Terms, np.ndarray]] = {}
+    points = []
+    for row, positions in zip(sets, places, strict=True):
+        used, local = np.unique(observable_at[positions], return_inverse=True)
+        if used.tobytes() not in tables:
+            chosen = list(observables.flat[used])
+            qubits = active_qubits(chosen)
+            tables[used.tobytes()] = collect_terms(chosen, qubits), qubits
+        points.append(ParameterSet(row, *tables[used.tobytes()], positions, local))
+    return points
+
+
+def _plain(value: Any) -> Any:
+    """A copy as JSON data. Of a foreign object only the type is kept, as it may hold secrets."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex) or (isinstance(value, float) and not math.isfinite(value)):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return f"<{type(value).__name__}>"

@@ -1,0 +1,1 @@
+"""What one parameter set measures in each round."""
