@@ -72,5 +72,5 @@ def planned_rows(estimator, pub):
     workflow = estimator._workflow(
         [pub], None, estimator._memory.snapshot(), np.random.default_rng(0)
     )
-    batch = workflow._main_round()
-    return MeasurementPlan(batch.measurements[0].plan), batch.shot_step
+    batch = workflow._main_round(workflow._pilot_round()[1])
+    return MeasurementPlan(batch.orders[0].measurement.plan), batch.step

@@ -23,13 +23,13 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 import problems
 from exact import grouping_error
 from qiskit_derand import DerandomizedEstimator, plan_measurements
+from qiskit_derand.api.reference import read_reference
 from qiskit_derand.chemistry import Molecule
 from qiskit_derand.paulis.observables import collect_terms, read_observables
-from qiskit_derand.planning.variance.distribution import Distribution
 from qiskit_derand.planning.variance.blocks import Blocks
-from qiskit_derand.planning.variance.model import Model
 from qiskit_derand.planning.variance.design import ROUNDS, Design
-from qiskit_derand.api.reference import read_reference
+from qiskit_derand.planning.variance.distribution import Distribution
+from qiskit_derand.planning.variance.model import Model
 
 FIRST_CALL = """
 import time; start = time.perf_counter()
@@ -104,17 +104,17 @@ def planning():
     small = {strategy: plan(strategy, 10_000) for strategy in ("variance", "weighted")}
     faster('"variance" plan, NH3, 10,000 shots', small["variance"], grouping, "grouping", 0.5)
 
-    # What the estimator does on each step of an optimiser: a new model over a known pool.
+    # What the estimator does on each step of an optimiser: a new model over known bases.
     terms = collect_terms([read_observables(operator).item()])
     blocks = Blocks(terms)
 
     def model(counts):
         return Model(blocks, Distribution.from_samples(read_reference(counts)[0], terms))
 
-    pool = Design.initial(model(first), minimax=False).searched(10_000, ROUNDS)
+    known = Design.initial(model(first), minimax=False).searched(10_000, ROUNDS)
     refit = seconds(
         lambda: (
-            Design(model(second), pool.bases, pool.shares, pool.priorities, False)
+            Design(model(second), known.bases, known.shares, known.priorities, False)
             .balanced(10_000)
             .plan(10_000)
         )

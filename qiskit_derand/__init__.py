@@ -1,10 +1,10 @@
 """Derandomized Pauli measurements as a drop-in Qiskit estimator."""
 
-from .runs.job import MeasurementError
-from .records.record import RunRecord
+from .api.planning import plan_measurements, shots_for_confidence
 from .estimator import DerandomizedEstimator
 from .plans.plan import MeasurementPlan
-from .api.planning import plan_measurements, shots_for_confidence
+from .records.record import RunRecord
+from .runs.job import MeasurementError
 
 __all__ = [
     "DerandomizedEstimator",

@@ -12,15 +12,16 @@ from qiskit.primitives.containers import EstimatorPubLike
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
-from .support.checks import positive_count, positive_number
+from .api.reference import Reference, read_reference
+from .backends.device import Device
+from .planning.strategies import check_strategy
 from .runs.job import EstimatorJob
 from .runs.memory import Memory, Snapshot
 from .runs.pubs import read_pub
 from .runs.settings import Settings
+from .runs.tasks.task import Context
 from .runs.workflow import Cost, Workflow
-from .backends.device import Device
-from .api.planning import check_strategy
-from .api.reference import Reference, read_reference
+from .support.checks import positive_count, positive_number
 
 _BIAS_THAT_MATTERS = 0.25
 """A bias bound above this many standard errors is worth a warning."""
@@ -97,7 +98,21 @@ class DerandomizedEstimator(BaseEstimatorV2):
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> EstimatorJob:
-        """Check and transpile the pubs, then estimate them in the background."""
+        """Check and transpile the pubs, then estimate them in the background.
+
+        Bad input raises here. Each pub's result has `data.evs`, `data.stds` and this metadata, all
+        plain JSON data:
+
+        - `target_precision`: the precision that applied, or None.
+        - `circuit_metadata`: a copy of the circuit's. An object that is not JSON data is replaced
+          by the name of its type.
+        - `shots`: all shots that came back for this pub. A calibration counts toward the first pub
+          that needs it.
+        - `num_bases`: the distinct bases of a parameter set; the largest, if there are several.
+        - `bias_bound`: the sum of the absolute coefficients of unmeasured terms; the largest, if
+          there are several values. An estimator warns once if it exceeds a quarter of the pub's
+          largest standard error.
+        """
         with self._lock:
             memory = self._memory.snapshot()
             rng = np.random.default_rng(self._rng.integers(2**63, size=4))
@@ -132,7 +147,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
         else:
             precision = positive_number("precision", precision)
         checked = [read_pub(pub, precision) for pub in pubs]
-        return Workflow(checked, self._device, self._settings, memory, rng)
+        return Workflow(checked, self._device, Context(self._settings, memory, rng))
 
     def _collected(self, result: PrimitiveResult[PubResult], memory: Snapshot) -> None:
         with self._lock:

@@ -24,7 +24,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from problems import heisenberg
 from qiskit_derand import DerandomizedEstimator
-from qiskit_derand.api.planning import STRATEGIES
+from qiskit_derand.planning.strategies import STRATEGIES
 from support import (
     BELL_TEST,
     BELL_VALUE,

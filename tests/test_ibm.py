@@ -22,10 +22,10 @@ from qiskit_mitigation import TREX
 import problems
 from exact import job_variance, moments, plan_error, planned_rows
 from qiskit_derand import DerandomizedEstimator, MeasurementError, RunRecord
-from qiskit_derand.chemistry import Molecule
-from qiskit_derand.runs import memory
 from qiskit_derand.backends.ibm import IBMSubmitter
+from qiskit_derand.chemistry import Molecule
 from qiskit_derand.mitigation.readout import Calibration
+from qiskit_derand.runs import memory
 from support import BELL_TEST, BELL_VALUE, assert_within_error, estimate, ghz
 
 pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning:qiskit_derand")

@@ -16,7 +16,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from exact import moments, plan_moments
 from problems import random_ansatz_state, random_observable
 from qiskit_derand import MeasurementPlan, plan_measurements
-from qiskit_derand.api.planning import STRATEGIES
+from qiskit_derand.planning.strategies import STRATEGIES
 from support import as_dict, distributions, draw_counts, hit_counts, hits
 
 SAMPLE = Path(__file__).parent / "data" / "plan-v1.json"

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from problems import random_ansatz_state
-from qiskit_derand.support.bits import Z, labels, pack
 from qiskit_derand.backends.aer.statevector import sample_statevector
 from qiskit_derand.paulis.hits import HitIndex
 from qiskit_derand.paulis.observables import collect_terms, read_observables
-from qiskit_derand.planning.variance.allocation import Allocator
-from qiskit_derand.planning.variance.distribution import Distribution
-from qiskit_derand.planning.variance.blocks import Blocks
 from qiskit_derand.planning.cover import first_fit
+from qiskit_derand.planning.variance.allocation import Allocator
+from qiskit_derand.planning.variance.blocks import Blocks
+from qiskit_derand.planning.variance.distribution import Distribution
 from qiskit_derand.planning.variance.model import Model
 from qiskit_derand.planning.variance.search import Search
 from qiskit_derand.planning.variance.weights import fit_weights
+from qiskit_derand.support.bits import Z, labels, pack
 from support import hits, rotation
 
 WIDTH = 5
@@ -34,7 +34,9 @@ class Dense:
         strings = np.arange(2**WIDTH)
         flipped = np.bitwise_count(strings[:, None] ^ distribution.bits[:, 0].astype(int))
         chance = (
-            distribution.flip**flipped * (1 - distribution.flip) ** (WIDTH - flipped) @ distribution.probabilities
+            distribution.flip**flipped
+            * (1 - distribution.flip) ** (WIDTH - flipped)
+            @ distribution.probabilities
         )
         z = blocks.z[blocks.string, 0].astype(int)
         signs = 1.0 - 2 * (np.bitwise_count(z[:, None] & strings) & 1)

@@ -5,24 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ..paulis.observables import collect_terms, read_observables
+from ..paulis.terms import Terms
+from ..planning.paper.counting import plan_from_shots, plan_until_hit
+from ..planning.strategies import DEFAULT_EPSILON, check_strategy, plan_blind, plan_for_variance
+from ..planning.variance.distribution import Distribution
+from ..plans.plan import MeasurementPlan
 from ..support.bits import z_basis
 from ..support.checks import positive_count, positive_number
-from ..paulis.observables import collect_terms, read_observables
-from ..plans.plan import MeasurementPlan
-from ..plans.plan_data import PlanData
 from .reference import Reference, read_reference
-from ..paulis.terms import Terms
-from ..planning.variance.distribution import Distribution
-from ..planning.variance.blocks import Blocks
-from ..planning.variance.capping import capped, capped_groups
-from ..planning.paper.counting import plan_by_counting, plan_from_shots, plan_until_hit
-from ..planning.variance.model import Model
-from ..planning.variance.design import ROUNDS, Design
-
-STRATEGIES = ("variance", "weighted", "uniform", "confidence", "random")
-
-DEFAULT_EPSILON = math.sqrt(0.9)
-"""The accuracy at which "confidence" has the rate η = 0.9 of the paper's other cost functions."""
 
 
 def plan_measurements(
@@ -41,13 +32,24 @@ def plan_measurements(
     Args:
         observables: One observable or a list of them, in any form that an estimator takes.
         shots: The budget. 1000 if neither this nor `min_hits` is given.
-        strategy: "variance", "weighted", "uniform", "confidence" or "random".
-        reference: What the state roughly looks like in the Z basis: a bit string, counts or a
-            circuit. Only "variance" uses it. A wrong one costs shots and adds no bias.
-        max_bases: The most distinct bases that the plan may have.
+        strategy: What the plan minimises.
+
+            - "variance": the variance under a model of the state.
+            - "weighted": the paper's coefficient-weighted cost. Above 10,000 shots it repeats its
+              first 10,000, extended until every term is hit.
+            - "uniform": the same with equal weights.
+            - "confidence": the paper's expected confidence bound. It takes time in proportion to
+              the shots.
+            - "random": nothing. These are the uniformly random bases that the paper derandomizes.
+
+        reference: What the state roughly looks like in the Z basis: a bit string, counts,
+            probabilities or a circuit. Only "variance" uses it, and plans state-blind without
+            one. A wrong one costs shots and adds no bias.
+        max_bases: The most distinct bases that the plan may have. Where another strategy would
+            exceed it, the state-blind "variance" plan that fits is used.
         min_hits: In place of `shots`, for "weighted" and "uniform": plan until every term has
             this many hits.
-        epsilon: For "confidence": the accuracy in the bound that is minimised.
+        epsilon: For "confidence": the accuracy in the bound that is minimised; √0.9 by default.
         seed: For "random". The other strategies are deterministic.
     """
     check_strategy(strategy)
@@ -69,7 +71,7 @@ def plan_measurements(
     elif min_hits is not None:
         data = plan_until_hit(terms, strategy, min_hits, epsilon)
     elif strategy == "variance":
-        data = _plan_for_variance(terms, distribution, budget, max_bases)
+        data = plan_for_variance(terms, distribution, budget, max_bases)
     else:
         rng = np.random.default_rng(seed)
         data = plan_blind(terms, strategy, budget, max_bases, rng, epsilon)
@@ -90,36 +92,6 @@ def shots_for_confidence(observables: Any, *, epsilon: float, delta: float) -> i
         return 0
     return math.ceil(
         4 * math.log(2 * len(terms) / delta) / epsilon**2 * 3 ** int(terms.sizes.max())
-    )
-
-
-def check_strategy(strategy: str) -> None:
-    if strategy not in STRATEGIES:
-        raise ValueError(f"unknown strategy {strategy!r}; choose from {', '.join(STRATEGIES)}")
-
-
-def plan_blind(
-    terms: Terms,
-    strategy: str,
-    shots: int,
-    max_bases: int | None,
-    rng: np.random.Generator,
-    epsilon: float = DEFAULT_EPSILON,
-) -> PlanData:
-    """A hit-counting plan, or if that has too many bases the best state-blind plan that fits."""
-    data = plan_by_counting(terms, strategy, shots, epsilon, rng)
-    if max_bases is None or len(data.bases) <= max_bases:
-        return data
-    return _plan_for_variance(terms, Distribution.blind(terms.num_qubits), shots, max_bases)
-
-
-def _plan_for_variance(terms: Terms, distribution: Distribution, shots: int, max_bases: int | None) -> PlanData:
-    design = Design.initial(Model(Blocks(terms), distribution), minimax=False).searched(shots, ROUNDS)
-    data = design.plan(shots)
-    if max_bases is None or len(data.bases) <= max_bases:
-        return data
-    return capped(design, shots, max_bases, capped_groups(design.model.blocks, max_bases)).plan(
-        shots
     )
 
 

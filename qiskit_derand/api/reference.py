@@ -7,7 +7,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 
-from ..support.bits import pack, unpack
 from ..backends.aer.ideal import sample_z_basis
 from ..plans.outcomes import Samples, read_samples
 
@@ -15,8 +14,6 @@ Reference = str | Mapping[str, float] | BitArray | QuantumCircuit
 
 _CIRCUIT_SHOTS = 2048
 _SHOTS_BEHIND_PROBABILITIES = 10_000
-_GRADIENT_ANCILLAS = {"aux", "qr_aux"}
-"""The registers that qiskit-algorithms' linear-combination gradients add to a circuit."""
 
 
 def read_reference(reference: Any) -> tuple[Samples, int]:
@@ -26,22 +23,6 @@ def read_reference(reference: Any) -> tuple[Samples, int]:
     if len(samples.counts) == 1:  # a Hartree-Fock circuit says no more than its bit string
         samples = Samples(samples.bits, np.ones(1, np.int64))
     return samples, width
-
-
-def seen_from(
-    circuit: QuantumCircuit, qubits: np.ndarray, samples: Samples, width: int
-) -> Samples | None:
-    """A reference's bits on some of a circuit's qubits. It may predate the circuit's layout."""
-    logical = circuit.layout.final_index_layout() if circuit.layout else []
-    if width != circuit.num_qubits and width == len(logical):
-        place = np.full(circuit.num_qubits, width)  # an ancilla reads the zero after the end
-        place[logical] = np.arange(width)
-        qubits = place[qubits]
-    elif width == circuit.num_qubits - 1 and circuit.qregs[-1].name in _GRADIENT_ANCILLAS:
-        return None
-    elif width != circuit.num_qubits:
-        raise ValueError(f"the reference has {width} qubits and the circuit {circuit.num_qubits}")
-    return Samples(pack(unpack(samples.bits, width + 1)[:, qubits]), samples.counts)
 
 
 def _read(reference: Any) -> tuple[Samples, int]:

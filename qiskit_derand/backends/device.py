@@ -8,9 +8,9 @@ from qiskit.transpiler import PassManager
 from qiskit_aer import AerSimulator
 
 from ..circuits.compiler import Compiler, Preparation
+from .aer.ideal import IdealExecutor, is_deterministic, is_ideal
 from .experiment import Executor
 from .ibm import IBMSubmitter, is_from_ibm, sampler_for
-from .aer.ideal import IdealExecutor, is_deterministic, is_ideal
 from .rows import RowExecutor
 from .samplers import BackendSubmitter, Submitter, backend_of
 

@@ -6,21 +6,35 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..plans.outcomes import Outcomes
 from ..circuits.compiler import Preparation
+from ..plans.outcomes import Outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A compiled circuit at given angles, and those of its qubits that are measured."""
+
+    preparation: Preparation
+    angles: np.ndarray
+    qubits: np.ndarray
+
+    @property
+    def key(self) -> bytes:
+        """Equal for states that differ in their angles at most."""
+        return self.preparation.key + self.qubits.tobytes()
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Prepare one state, and measure some of its qubits in several bases."""
+    """Measure one state in several bases, whose columns are the state's measured qubits."""
 
-    preparation: Preparation
-    values: np.ndarray
-    """The values of the prepared circuit's parameters."""
-    qubits: np.ndarray
-    """The prepared circuit's qubits that the columns of `bases` refer to."""
+    state: State
     bases: np.ndarray
     shots: np.ndarray
+
+    @property
+    def total(self) -> int:
+        return int(self.shots.sum())
 
 
 class Listener(Protocol):
@@ -35,18 +49,18 @@ class Listener(Protocol):
 
 
 class Executor(Protocol):
-    """Runs experiments whose shots are all multiples of one *shot_step*."""
+    """Runs experiments whose shots are all multiples of one *shot step*."""
 
     def shot_steps(self, at_most: int) -> Sequence[int]:
-        """The shot_steps on offer, largest first. If none is that small, just the smallest."""
+        """The steps on offer, largest first. If none is that small, just the smallest."""
 
-    def cost(self, experiments: Sequence[Experiment], shot_step: int) -> tuple[int, int]:
+    def cost(self, experiments: Sequence[Experiment], step: int) -> tuple[int, int]:
         """The jobs and the rows that `run` would submit."""
 
     def run(
         self,
         experiments: Sequence[Experiment],
-        shot_step: int,
+        step: int,
         rng: np.random.Generator,
         listener: Listener,
     ) -> None: ...

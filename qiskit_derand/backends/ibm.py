@@ -65,13 +65,13 @@ class IBMSubmitter(Submitter):
         with ExitStack() as stack:
             stack.enter_context(borrowing)
             if is_seeded and self._is_local():
-                stack.enter_context(borrowed(*self._seed_place(), seed))
+                stack.enter_context(borrowed(*self._seed_holder(), seed))
             if self.twirls and not any(self._twirl_counts()):
                 twirling, each = self._sampler.options.twirling, min(shots, _SHOTS_PER_TWIRL)
                 stack.enter_context(borrowed(twirling, "shots_per_randomization", each))
             return self._sampler.run(pubs, shots=shots)
 
-    def _seed_place(self) -> tuple[Any, str]:
+    def _seed_holder(self) -> tuple[Any, str]:
         return self._sampler.options.simulator, "seed_simulator"
 
     def _is_local(self) -> bool:

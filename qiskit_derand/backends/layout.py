@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from qiskit.primitives import BitArray
 
-from ..support.bits import distinct_rows, offsets, pack
 from ..plans.outcomes import Outcomes
+from ..support.bits import distinct_rows, offsets, pack
 from ..support.storage import decode_array, encode_array
 
 _TOO_RANDOM_TO_REPEAT = 48

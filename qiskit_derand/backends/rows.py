@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..circuits.compiler import Compiler
+from ..circuits.template import Template, template_for
 from ..support.bits import pack, unpack
 from ..support.progress import checkpoint
-from ..circuits.compiler import Compiler
-from .experiment import Experiment, Listener
+from .experiment import Experiment, Listener, State
 from .layout import Collector, Layout, Piece, Span
 from .samplers import Submitter
-from ..circuits.template import Template, template_for
 
 NOTE_KEY = "qiskit_derand"
 
@@ -35,21 +35,21 @@ class RowExecutor:
 
     def shot_steps(self, at_most: int) -> Sequence[int]:
         offered = [self._rows_per_step * shots for shots in self._submitter.row_shots()]
-        return [shot_step for shot_step in offered if shot_step <= at_most] or offered[-1:]
+        return [step for step in offered if step <= at_most] or offered[-1:]
 
-    def cost(self, experiments: Sequence[Experiment], shot_step: int) -> tuple[int, int]:
-        layout = self._lay_out(experiments, shot_step, np.random.default_rng(0))
+    def cost(self, experiments: Sequence[Experiment], step: int) -> tuple[int, int]:
+        layout = self._lay_out(experiments, step, np.random.default_rng(0))
         return layout.pieces[-1].job + 1, sum(int(rows.sum()) for rows in layout.rows)
 
     def run(
         self,
         experiments: Sequence[Experiment],
-        shot_step: int,
+        step: int,
         rng: np.random.Generator,
         listener: Listener,
     ) -> None:
         experiments = [_safe_for_rows(each) for each in experiments]
-        layout = self._lay_out(experiments, shot_step, rng)
+        layout = self._lay_out(experiments, step, rng)
         note = listener.note(layout.to_json()) if self._submitter.keeps_notes else None
         jobs, failures = [], []
         for index in range(layout.pieces[-1].job + 1):
@@ -59,7 +59,7 @@ class RowExecutor:
                 pubs[0][0].metadata = {NOTE_KEY: {"job": index, "note": note}}
             checkpoint()
             try:
-                jobs.append(self._submitter.submit(pubs, shot_step // self._rows_per_step, rng))
+                jobs.append(self._submitter.submit(pubs, step // self._rows_per_step, rng))
             except Exception as error:  # the jobs already paid for must still be collected
                 failures.append((f"a job could not be submitted: {error}", error))
                 break
@@ -76,21 +76,21 @@ class RowExecutor:
             raise ProviderError("; ".join(text for text, _ in failures)) from failures[0][1]
 
     def _template(self, experiment: Experiment) -> Template:
-        return template_for(experiment, self._compiler)
+        return template_for(experiment.state.preparation, experiment.state.qubits, self._compiler)
 
     def _lay_out(
-        self, experiments: Sequence[Experiment], shot_step: int, rng: np.random.Generator
+        self, experiments: Sequence[Experiment], step: int, rng: np.random.Generator
     ) -> Layout:
-        rows = [each.shots // shot_step * self._rows_per_step for each in experiments]
+        rows = [each.shots // step * self._rows_per_step for each in experiments]
         flips = [
-            self._flips(count.sum(), len(each.qubits), rng)
+            self._flips(count.sum(), len(each.state.qubits), rng)
             for count, each in zip(rows, experiments, strict=True)
         ]
-        sharing: dict[tuple[bytes, bytes], list[int]] = {}
+        sharing: dict[bytes, list[int]] = {}
         for index, each in enumerate(experiments):
-            sharing.setdefault((each.preparation.key, each.qubits.tobytes()), []).append(index)
+            sharing.setdefault(each.state.key, []).append(index)
 
-        rows_per_job = self._submitter.max_shots_per_job // shot_step * self._rows_per_step
+        rows_per_job = self._submitter.max_shots_per_job // step * self._rows_per_step
         pieces: list[Piece] = []
         placed = 0
         for indices in sharing.values():
@@ -119,13 +119,13 @@ class RowExecutor:
             experiment = experiments[index]
             bases = np.repeat(experiment.bases, layout.rows[index], axis=0)[first:last]
             flips = unpack(layout.flips[index][first:last], bases.shape[1])
-            rows.append(template.rows(experiment.values, bases, flips))
+            rows.append(template.rows(experiment.state.angles, bases, flips))
         return template.circuit, np.vstack(rows)
 
 
 def _safe_for_rows(experiment: Experiment) -> Experiment:
     """Aer misplaces the values of a row in controlled gates and in loops, so bind those here."""
-    preparation = experiment.preparation
+    state, preparation = experiment.state, experiment.state.preparation
     is_safe = preparation.derived.get("safe for rows")
     if is_safe is None:
         circuit = preparation.circuit
@@ -138,7 +138,9 @@ def _safe_for_rows(experiment: Experiment) -> Experiment:
         preparation.derived.put("safe for rows", is_safe)
     if is_safe:
         return experiment
-    return replace(experiment, preparation=preparation.bound(experiment.values), values=np.zeros(0))
+    return replace(
+        experiment, state=State(preparation.bound(state.angles), np.zeros(0), state.qubits)
+    )
 
 
 def job_name(job: Any) -> str:

@@ -33,9 +33,9 @@ class Submitter:
     @property
     def seed(self) -> int | None:
         """The seed that the user gave the sampler, if it is of a kind known to take one."""
-        place = self._seed_place()
+        holder = self._seed_holder()
         with borrowing:
-            seed = getattr(*place, None) if place else None
+            seed = getattr(*holder, None) if holder else None
         return int(seed) if isinstance(seed, int | np.integer) else None
 
     def row_shots(self) -> Sequence[int]:
@@ -43,18 +43,18 @@ class Submitter:
         return range(MAX_ROW_SHOTS, 0, -1)
 
     def submit(self, pubs: list[tuple], shots: int, rng: np.random.Generator) -> Any:
-        place, seed = self._seed_place(), fresh_seed(rng)
-        if place is None:
+        holder, seed = self._seed_holder(), fresh_seed(rng)
+        if holder is None:
             return self._sampler.run(pubs, shots=shots)
         # An integer would give every row of a StatevectorSampler the same stream.
         is_statevector = isinstance(self._sampler, StatevectorSampler)
-        with borrowed(*place, np.random.default_rng(seed) if is_statevector else seed):
+        with borrowed(*holder, np.random.default_rng(seed) if is_statevector else seed):
             job = self._sampler.run(pubs, shots=shots)
             with suppress(Exception):  # the caller meets the failure when it asks for the result
                 job.result()  # these samplers read their seed only once the job is running
             return job
 
-    def _seed_place(self) -> tuple[Any, str] | None:
+    def _seed_holder(self) -> tuple[Any, str] | None:
         if isinstance(self._sampler, AerSampler | StatevectorSampler):
             return self._sampler, "_seed"
         if isinstance(self._sampler, BackendSamplerV2) and _takes_a_seed(self._sampler.backend):

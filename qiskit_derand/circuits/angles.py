@@ -20,7 +20,7 @@ class Angles:
     formulas: QuantumCircuit
     """One `rz` for each expression, so that Qiskit binds them all in one call."""
     columns: np.ndarray
-    """For each parameter of `formulas`, its place among the values that will be given."""
+    """For each parameter of `formulas`, its position among the values that will be given."""
     uses: np.ndarray
     """How many gates have each angle."""
     starts: np.ndarray
@@ -54,7 +54,7 @@ def lift_angles(circuit: QuantumCircuit, names: list[str]) -> tuple[QuantumCircu
 
     `names` are those of the parameters whose values will be given, in order.
     """
-    place = {name: index for index, name in enumerate(names)}
+    position = {name: index for index, name in enumerate(names)}
     free, found = set(circuit.parameters), {}
     uses: dict[Any, int] = {}
 
@@ -64,7 +64,7 @@ def lift_angles(circuit: QuantumCircuit, names: list[str]) -> tuple[QuantumCircu
         else:  # it has a loop's index too, so the backend must bind it
             for_all = list(expression.parameters & free)
         for each in for_all:
-            found[key := _key(each, place)] = each
+            found[key := _key(each, position)] = each
             uses[key] = uses.get(key, 0) + 1
         return expression
 
@@ -78,20 +78,20 @@ def lift_angles(circuit: QuantumCircuit, names: list[str]) -> tuple[QuantumCircu
 
     def lifted(expression: ParameterExpression) -> Any:
         if expression.parameters <= free:
-            return slots[_key(expression, place)]
-        return expression.subs({p: slots[_key(p, place)] for p in expression.parameters & free})
+            return slots[_key(expression, position)]
+        return expression.subs({p: slots[_key(p, position)] for p in expression.parameters & free})
 
     formulas = QuantumCircuit(1)
     for key in keys:
         formulas.rz(found[key], 0)
     leaders = np.unique([key[0][0] for key in keys], return_counts=True)[1]
-    columns = np.array([place[parameter.name] for parameter in formulas.parameters], int)
+    columns = np.array([position[parameter.name] for parameter in formulas.parameters], int)
     angles = Angles(formulas, columns, np.array([uses[key] for key in keys]), offsets(leaders)[:-1])
     return _mapped(circuit, lifted), angles
 
 
-def _key(expression: ParameterExpression, place: dict[str, int]) -> tuple[tuple[int, ...], str]:
-    return tuple(sorted(place[each.name] for each in expression.parameters)), str(expression)
+def _key(expression: ParameterExpression, position: dict[str, int]) -> tuple[tuple[int, ...], str]:
+    return tuple(sorted(position[each.name] for each in expression.parameters)), str(expression)
 
 
 def _all_parameters(circuit: QuantumCircuit) -> set[Parameter]:

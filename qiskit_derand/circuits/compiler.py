@@ -12,9 +12,9 @@ from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 
 from ..support.cache import Cache
 from .angles import Angles, lift_angles
+from .final_measurements import without_final_measurements
 from .fingerprint import fingerprint
 from .flatten import NeedsValues, flatten
-from .final_measurements import without_final_measurements
 from .targets import for_aer, is_native, is_wired, translate, unsupported
 
 _CACHED_CIRCUITS = 64
@@ -132,9 +132,12 @@ def _assigned(circuit: QuantumCircuit, values: np.ndarray) -> QuantumCircuit:
 
 def _unshared(circuit: QuantumCircuit) -> QuantumCircuit:
     """Qiskit's copy shares the gates in boxes and branches, so binding alters the original."""
-    copy = circuit.copy()
-    for index, step in enumerate(copy.data):
+    if not circuit.has_control_flow_op():
+        return circuit.copy()
+    copy = circuit.copy_empty_like()
+    for step in circuit.copy().data:
         if step.is_control_flow() and getattr(step.operation, "blocks", None):
             blocks = [_unshared(block) for block in step.operation.blocks]
-            copy.data[index] = step.replace(step.operation.replace_blocks(blocks))
+            step = step.replace(step.operation.replace_blocks(blocks))
+        copy._append(step)
     return copy

@@ -8,8 +8,7 @@ from qiskit.circuit import ClassicalRegister, ParameterVector
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.transpiler.passes import BasisTranslator
 
-from .compiler import Compiler
-from ..backends.experiment import Experiment
+from .compiler import Compiler, Preparation
 from .targets import unsupported
 
 # The angles (a, b) of rz(a) sx rz(b) sx, in units of π, for X, Y and Z. Adding 1 to b turns the
@@ -34,11 +33,11 @@ class Template:
         return np.hstack([repeated, np.pi * angles.reshape(len(bases), -1)])[:, self.order]
 
 
-def template_for(experiment: Experiment, compiler: Compiler) -> Template:
-    preparation, key = experiment.preparation, ("template", experiment.qubits.tobytes())
+def template_for(preparation: Preparation, qubits: np.ndarray, compiler: Compiler) -> Template:
+    key = "template", qubits.tobytes()
     template = preparation.derived.get(key)
     if template is None:
-        template = _build(preparation.circuit, experiment.qubits.tolist(), compiler)
+        template = _build(preparation.circuit, qubits.tolist(), compiler)
         preparation.derived.put(key, template)
     return template
 
@@ -62,5 +61,5 @@ def _build(preparation: QuantumCircuit, qubits: list[int], compiler: Compiler) -
     circuit.barrier(qubits)  # so that the qubits are read together, as in the calibration
     circuit.measure(qubits, register)
     compiler.check(circuit, "those qubits cannot be measured in every basis")
-    place = {each: index for index, each in enumerate([*preparation.parameters, *angles])}
-    return Template(circuit, name, np.array([place[each] for each in circuit.parameters]))
+    position = {each: index for index, each in enumerate([*preparation.parameters, *angles])}
+    return Template(circuit, name, np.array([position[each] for each in circuit.parameters]))

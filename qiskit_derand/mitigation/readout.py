@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..support.bits import unpack
 from ..plans.outcomes import Outcomes
+from ..support.bits import unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,8 @@ class Calibration:
 
     def on(self, qubits: np.ndarray) -> Self:
         """The calibration of these qubits, in this order."""
-        place = {qubit: index for index, qubit in enumerate(self.qubits)}
-        return type(self)(qubits, self.errors[[place[qubit] for qubit in qubits]], self.shots)
+        position = {qubit: index for index, qubit in enumerate(self.qubits)}
+        return type(self)(qubits, self.errors[[position[qubit] for qubit in qubits]], self.shots)
 
     @property
     def fidelities(self) -> np.ndarray:

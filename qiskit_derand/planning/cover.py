@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..support.bits import IDENTITY, X, Y, Z, pack
 from ..paulis.hits import ONE, HitIndex
+from ..support.bits import IDENTITY, X, Y, Z, pack
 from ..support.jit import kernel, lowest_bit
 from ..support.progress import steps
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -9,7 +10,15 @@ from ..support.bits import unpack
 from .moments import fragment_moments
 from .outcomes import Outcomes
 from .plan_data import PlanData
-from ..mitigation.readout import Calibration
+
+
+class Correction(Protocol):
+    """A measured factor for each qubit, by which the terms that act on it have shrunk."""
+
+    @property
+    def relative_variances(self) -> np.ndarray: ...
+
+    def corrections(self, acts: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +36,7 @@ class Estimates:
 
 def evaluate(
     stages: Sequence[tuple[PlanData, Outcomes]],
-    calibration: Calibration | None = None,
+    calibration: Correction | None = None,
 ) -> Estimates:
     """Add up the stages. A calibration must be of the plans' qubits, in their order."""
     count, width = len(stages[0][0].constants), stages[0][0].bases.shape[1]

@@ -10,11 +10,11 @@ import numpy as np
 from qiskit.primitives import BitArray
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
+from ..paulis.hits import HitIndex
 from ..support import storage
 from ..support.bits import labels, letters_from_xz, unpack
 from ..support.checks import positive_number
 from .estimates import evaluate
-from ..paulis.hits import HitIndex
 from .outcomes import Outcomes, read_samples
 from .plan_data import PlanData
 
@@ -24,7 +24,8 @@ _FORMAT, _VERSION = "plan", 1
 class MeasurementPlan:
     """Bases, shots and weights for estimating some observables.
 
-    Get one from `plan_measurements` or `load`. A plan is immutable.
+    Get one from `plan_measurements` or `load`. A plan is immutable. To run it yourself, apply `h`
+    to measure X, or `sdg` and then `h` to measure Y, read every qubit, and call `estimate`.
     """
 
     def __init__(self, data: PlanData) -> None:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from qiskit.primitives import PrimitiveResult, PubResult
 
-from ..support import storage
 from ..backends.layout import Collector, Layout
 from ..backends.rows import NOTE_KEY, job_name
+from ..support import storage
 from .run_data import NOTE_FORMAT, NOTE_VERSION, RunData
 
 _FORMAT, _VERSION = "record", 1
@@ -18,8 +18,8 @@ _FORMAT, _VERSION = "record", 1
 class RunRecord:
     """What one call of `run` measured. Get one from a job, `load` or `from_jobs`."""
 
-    def __init__(self, ledger: RunData) -> None:
-        self._data = ledger
+    def __init__(self, data: RunData) -> None:
+        self._data = data
 
     def result(self, *, partial: bool = False) -> PrimitiveResult[PubResult]:
         """Evaluate the outcomes again, spending no shot.
@@ -67,20 +67,20 @@ class RunRecord:
                 found.append(_read_note(job, result))
         if not found:
             raise ValueError("; ".join(["there is no finished job to rebuild from", *failures]))
-        if len({note.ledger.run_id for note in found}) > 1:
+        if len({note.data.run_id for note in found}) > 1:
             raise ValueError("these jobs belong to different runs; rebuild each run by itself")
         last = max(found, key=lambda note: note.first)
         collector = Collector(last.layout)
         for note in found:
             if note.first == last.first:
                 collector.add(note.job, note.result)
-        for index, measurement in enumerate(last.ledger.measurements[last.first :]):
+        for index, measurement in enumerate(last.data.measurements[last.first :]):
             measurement.outcomes = collector.outcomes(index)
-        return cls(last.ledger)
+        return cls(last.data)
 
 
 class _Note(NamedTuple):
-    ledger: RunData
+    data: RunData
     first: int
     layout: Layout
     job: int
@@ -95,7 +95,7 @@ def _read_note(job: Any, result: Any) -> _Note:
         raise ValueError(f"{source} was not submitted by qiskit-derand to IBM's sampler") from error
 
     def build(content: dict[str, Any]) -> _Note:
-        ledger, layout = RunData.from_json(content["ledger"]), Layout.from_json(content["layout"])
-        return _Note(ledger, content["first"], layout, int(sent["job"]), result)
+        data, layout = RunData.from_json(content["ledger"]), Layout.from_json(content["layout"])
+        return _Note(data, content["first"], layout, int(sent["job"]), result)
 
     return storage.loads(sent["note"], NOTE_FORMAT, NOTE_VERSION, build, source)

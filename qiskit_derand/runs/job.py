@@ -10,8 +10,8 @@ from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobError, JobStatus
 
 from ..backends.rows import ProviderError, job_name
-from ..support.progress import stop_signal
 from ..records.record import RunRecord
+from ..support.progress import stop_signal
 from .workflow import Workflow
 
 _POLL_SECONDS = 0.1
@@ -34,14 +34,14 @@ class MeasurementError(JobError):
 
 
 class EstimatorJob(BasePrimitiveJob[PrimitiveResult[PubResult], JobStatus]):
-    """Runs a workflow on a thread of its own."""
+    """What `DerandomizedEstimator.run` returns. It works in the background."""
 
     def __init__(
         self, workflow: Workflow, on_collected: Callable[[PrimitiveResult[PubResult]], None]
     ) -> None:
-        super().__init__(workflow.ledger.run_id)
-        self.record = RunRecord(workflow.ledger)
-        """The plans and raw outcomes so far."""
+        super().__init__(workflow.data.run_id)
+        self.record = RunRecord(workflow.data)
+        """A `RunRecord` of the plans and raw outcomes so far."""
         self._provider_jobs: list[Any] = []
         self._on_collected = [on_collected]
         self._future: Future[PrimitiveResult[PubResult]] = Future()
@@ -51,7 +51,7 @@ class EstimatorJob(BasePrimitiveJob[PrimitiveResult[PubResult], JobStatus]):
 
     @property
     def provider_job_ids(self) -> list[str]:
-        """The ids of the jobs submitted so far, in order."""
+        """The ids of the jobs submitted so far; none until the first round is planned."""
         return [job_name(job) for job in self._provider_jobs]
 
     def result(self, timeout: float | None = None) -> PrimitiveResult[PubResult]:
@@ -59,6 +59,10 @@ class EstimatorJob(BasePrimitiveJob[PrimitiveResult[PubResult], JobStatus]):
 
         Ctrl-C stops all further work, but leaves jobs that a provider already has to finish, so
         that `RunRecord.from_jobs` can still collect them.
+
+        Raises:
+            MeasurementError: A provider's job failed.
+            concurrent.futures.CancelledError: The job was cancelled.
         """
         try:
             while timeout is None and not self._future.done():

@@ -6,16 +6,15 @@ no mutable state, and results depend on the order of the user's calls but never 
 
 import time
 from collections import defaultdict
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.cache import Cache
-from ..circuits.angles import Angles
-from ..plans.outcomes import Outcomes
-from ..planning.variance.blocks import Blocks
+from ..backends.experiment import State
 from ..mitigation.readout import Calibration
+from ..planning.variance.blocks import Blocks
+from ..plans.outcomes import Outcomes
+from ..support.cache import Cache
 
 CALIBRATION_LIFETIME = 15 * 60.0
 """Seconds for which a readout calibration is reused."""
@@ -27,10 +26,10 @@ _EVIDENCE_OVERHEAD = 2**16
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Outcomes of one circuit and set of observables, at one place in parameter space."""
+    """Outcomes of one circuit and set of observables, at one set of angles."""
 
-    subject: Hashable
-    place: np.ndarray
+    key: bytes
+    angles: np.ndarray
     bases: np.ndarray
     outcomes: Outcomes
 
@@ -39,7 +38,7 @@ class Evidence:
 class KnownBases:
     """The bases that a search found for a set of observables, and what it was searching for."""
 
-    key: Hashable
+    key: bytes
     blocks: Blocks
     bases: np.ndarray
     shares: np.ndarray
@@ -53,29 +52,31 @@ class Snapshot:
     """One run's view of the memory, and its additions to it."""
 
     def __init__(
-        self, pools: list[KnownBases], evidence: list[Evidence], calibration: Calibration | None
+        self, bases: list[KnownBases], evidence: list[Evidence], calibration: Calibration | None
     ) -> None:
         self.calibration = calibration
-        self.new_bases: dict[Hashable, KnownBases] = {}
+        self.new_bases: dict[bytes, KnownBases] = {}
         self.new_evidence: list[Evidence] = []
         self.new_calibration: tuple[Calibration, float] | None = None
-        self._bases = {pool.key: pool for pool in pools}
+        self._bases = {each.key: each for each in bases}
         self._evidence = defaultdict(list)
         for each in reversed(evidence):
-            self._evidence[each.subject].append(each)
+            self._evidence[each.key].append(each)
 
-    def pool(self, key: Hashable) -> KnownBases | None:
+    def bases(self, key: bytes) -> KnownBases | None:
         return self.new_bases.get(key) or self._bases.get(key)
 
-    def nearest(
-        self, subject: Hashable, place: np.ndarray, metric: Angles
-    ) -> tuple[Evidence | None, float]:
-        """The evidence from the closest place, the newest among equals, and its distance."""
-        candidates = self._evidence.get(subject)
+    def nearest(self, state: State, topic: bytes) -> tuple[Evidence | None, float]:
+        """The evidence on a topic from the closest angles, the newest of equals, and how far."""
+        candidates = self._evidence.get(state.key + topic)
         if not candidates:
             return None, np.inf
-        distances = metric.distances(np.array([each.place for each in candidates]), place)
+        others = np.array([each.angles for each in candidates])
+        distances = state.preparation.angles.distances(others, state.angles)
         return candidates[distances.argmin()], float(distances.min())
+
+    def saw(self, state: State, topic: bytes, bases: np.ndarray, outcomes: Outcomes) -> None:
+        self.new_evidence.append(Evidence(state.key + topic, state.angles, bases, outcomes))
 
     def calibrated(self, calibration: Calibration) -> None:
         self.new_calibration = calibration, time.time()
@@ -95,11 +96,11 @@ class Memory:
         return Snapshot(self._bases.values(), self._evidence.values(), next(iter(fresh), None))
 
     def keep(self, snapshot: Snapshot) -> None:
-        for key, pool in snapshot.new_bases.items():
-            self._bases.put(key, pool)
+        for key, bases in snapshot.new_bases.items():
+            self._bases.put(key, bases)
         for each in snapshot.new_evidence:
             size = _EVIDENCE_OVERHEAD + each.bases.nbytes + 3 * each.outcomes.bits.nbytes
             if size < _EVIDENCE_BYTES // 2:
-                self._evidence.put((each.subject, each.place.tobytes()), each, size)
+                self._evidence.put((each.key, each.angles.tobytes()), each, size)
         if snapshot.new_calibration is not None:
             self._calibration.put(None, snapshot.new_calibration)

@@ -1,6 +1,7 @@
 """Check pubs once, at the door, and split them by parameter set."""
 
 import math
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,16 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BindingsArray
 from qiskit.primitives.containers import EstimatorPub
 
-from ..support.checks import positive_number
+from ..mitigation.readout import Calibration
 from ..paulis.observables import active_qubits, collect_terms, read_observables
 from ..paulis.terms import Terms
+from ..plans.outcomes import Samples
+from ..records.run_data import RunData
+from ..support.bits import pack, unpack
+from ..support.checks import positive_number
+
+_GRADIENT_ANCILLAS = {"aux", "qr_aux"}
+"""The registers that qiskit-algorithms' linear-combination gradients add to a circuit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +32,9 @@ class ParameterSet:
     """The observables, on `qubits` alone."""
     qubits: np.ndarray
     positions: np.ndarray
-    """The places in the pub's flattened result that this point fills."""
+    """The positions in the pub's flattened result that it fills."""
     observables: np.ndarray
-    """Which observable goes to each of those places."""
+    """Which observable goes to each of those positions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,7 @@ class Pub:
     shape: tuple[int, ...]
     precision: float | None
     metadata: dict[str, Any]
-    points: list[ParameterSet]
+    parameter_sets: list[ParameterSet]
 
 
 def read_pub(pub: Any, precision: float | None) -> Pub:
@@ -59,8 +67,47 @@ def read_pub(pub: Any, precision: float | None) -> Pub:
             f"{values.shape[:-1]} are not broadcastable"
         ) from error
     return Pub(
-        circuit, shape, precision, _plain(circuit.metadata), _points(observables, values, shape)
+        circuit,
+        shape,
+        precision,
+        _plain(circuit.metadata),
+        _parameter_sets(observables, values, shape),
     )
+
+
+def seen_from(
+    circuit: QuantumCircuit, qubits: np.ndarray, samples: Samples, width: int
+) -> Samples | None:
+    """A reference's bits on some of a circuit's qubits. It may predate the circuit's layout."""
+    logical = circuit.layout.final_index_layout() if circuit.layout else []
+    if width != circuit.num_qubits and width == len(logical):
+        position = np.full(circuit.num_qubits, width)  # an ancilla reads the zero after the end
+        position[logical] = np.arange(width)
+        qubits = position[qubits]
+    elif width == circuit.num_qubits - 1 and circuit.qregs[-1].name in _GRADIENT_ANCILLAS:
+        return None
+    elif width != circuit.num_qubits:
+        raise ValueError(f"the reference has {width} qubits and the circuit {circuit.num_qubits}")
+    return Samples(pack(unpack(samples.bits, width + 1)[:, qubits]), samples.counts)
+
+
+def blank_record(pubs: Sequence[Pub], calibration: Calibration | None) -> RunData:
+    """A run's data before anything is measured."""
+    headers = [
+        {"shape": pub.shape, "precision": pub.precision, "metadata": pub.metadata} for pub in pubs
+    ]
+    sets = [
+        {
+            "pub": index,
+            "positions": each.positions.tolist(),
+            "observables": each.observables.tolist(),
+            "constants": each.terms.constants.tolist(),
+            "is_constant": not len(each.terms),
+        }
+        for index, pub in enumerate(pubs)
+        for each in pub.parameter_sets
+    ]
+    return RunData(str(uuid.uuid4()), headers, sets, [], calibration)
 
 
 def _parts(pub: Any) -> tuple[Any, ...]:
@@ -94,7 +141,9 @@ def _read_values(values: Any, circuit: QuantumCircuit) -> np.ndarray:
     return array
 
 
-def _points(observables: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> list[ParameterSet]:
+def _parameter_sets(
+    observables: np.ndarray, values: np.ndarray, shape: tuple[int, ...]
+) -> list[ParameterSet]:
     def spread(own: tuple[int, ...]) -> np.ndarray:
         return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()
 
@@ -102,17 +151,17 @@ def _points(observables: np.ndarray, values: np.ndarray, shape: tuple[int, ...])
         return []
     observable_at, set_at = spread(observables.shape), spread(values.shape[:-1])
     sets = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
-    places = np.argsort(set_at, kind="stable").reshape(len(sets), -1)
+    by_set = np.argsort(set_at, kind="stable").reshape(len(sets), -1)
     tables: dict[bytes, tuple[Terms, np.ndarray]] = {}
-    points = []
-    for row, positions in zip(sets, places, strict=True):
+    found = []
+    for row, positions in zip(sets, by_set, strict=True):
         used, local = np.unique(observable_at[positions], return_inverse=True)
         if used.tobytes() not in tables:
             chosen = list(observables.flat[used])
             qubits = active_qubits(chosen)
             tables[used.tobytes()] = collect_terms(chosen, qubits), qubits
-        points.append(ParameterSet(row, *tables[used.tobytes()], positions, local))
-    return points
+        found.append(ParameterSet(row, *tables[used.tobytes()], positions, local))
+    return found
 
 
 def _plain(value: Any) -> Any:

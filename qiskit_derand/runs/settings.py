@@ -21,3 +21,11 @@ class Settings:
                 f"pub {pub} {verb} {amount} shots, which is over max_shots={self.max_shots:,}; "
                 "ask for less, or raise max_shots"
             )
+
+    def check_enough(self, left: int, least: int) -> None:
+        if left < least:
+            raise ValueError(
+                f"default_shots={self.default_shots} is too few: it leaves {max(left, 0)} for a "
+                f"plan that needs at least {least}, given the mitigation and the sampler's "
+                "twirling options"
+            )

@@ -1,10 +1,11 @@
-"""Choose the one shot count that all rows of a job share."""
+"""Choose a round's *shot step*: all rows of a job have one shot count, so shots come in steps."""
 
 from collections.abc import Sequence
 
 from ..backends.experiment import Executor
 from ..plans.plan_data import PlanData
-from .tasks.plain import Task
+from .budget import Budget
+from .tasks.task import Task
 
 _TOLERANCE = 1.04
 """How much more variance per shot whole rows may cost."""
@@ -14,46 +15,56 @@ _MIN_UNITS, _MAX_UNITS = 16, 20_000
 
 def pilot_step(executor: Executor, tasks: Sequence[Task]) -> int:
     """A power of two, where that is on offer, so that round budgets stay divisible."""
-    wanted = max(1, min(task.pilot_shots for task in tasks) // 8)
+    wanted = max(1, min((task.pilot_shots for task in tasks), default=0) // 8)
     return executor.shot_steps(1 << wanted.bit_length() - 1)[0]
 
 
-def main_step(executor: Executor, tasks: Sequence[Task], budgets: set[int]) -> int:
-    """The largest that costs no task much, and that divides the `budgets` if one near it does.
+def main_step(
+    executor: Executor, tasks: Sequence[Task], budgets: Sequence[Budget], totals: set[int]
+) -> int:
+    """The largest that costs no task much, and that divides the `totals` if one near it does.
 
     Tasks that differ only in their state are taken as alike.
     """
-    shot_step = executor.shot_steps(2**62)[0]
-    if len(executor.shot_steps(shot_step)) == 1:
-        return shot_step
-    kinds = {(task.point.terms.key, task.precision): task for task in reversed(tasks)}
+    step = executor.shot_steps(2**62)[0]
+    if len(executor.shot_steps(step)) == 1:
+        return step
+    pairs = reversed(list(zip(tasks, budgets, strict=True)))
+    kinds = {(task.request.terms.key, budget.precision): (task, budget) for task, budget in pairs}
     finest, coarse_enough = executor.shot_steps(1)[0], 1
-    for task in kinds.values():
-        free = task.main(finest)
-        shots = int(free.shots.sum())
+    for task, budget in kinds.values():
+        free = _plans(task, budget, finest)
+        shots, bases = _shots(free), sum(len(plan.bases) for plan in free)
         coarse_enough = max(coarse_enough, shots // _MAX_UNITS)
-        shot_step = _offered(
-            executor, min(shot_step, shots // (_MIN_UNITS + len(free.bases) * 5 // 4)), budgets
-        )
-        while shot_step > finest and not _as_good(task.main(shot_step), free, task.precision is None):
-            shot_step = _offered(executor, 2 * shot_step // 3, budgets)
+        step = _offered(executor, min(step, shots // (_MIN_UNITS + bases * 5 // 4)), totals)
+        while step > finest and not _as_good(_plans(task, budget, step), free, budget):
+            step = _offered(executor, 2 * step // 3, totals)
     # One task with a tiny plan must not cut another's million shots into a million rows.
-    coarse_enough = min([coarse_enough, *(budget // _MIN_UNITS for budget in budgets)])
-    return shot_step if shot_step >= coarse_enough else _offered(executor, coarse_enough, budgets)
+    coarse_enough = min([coarse_enough, *(total // _MIN_UNITS for total in totals)])
+    return step if step >= coarse_enough else _offered(executor, coarse_enough, totals)
 
 
-def _offered(executor: Executor, wanted: int, budgets: set[int]) -> int:
-    """The largest shot_step near `wanted` that leaves next to nothing of a budget unspent."""
+def _plans(task: Task, budget: Budget, step: int) -> list[PlanData]:
+    return [each.plan for _, each in task.main(budget, step) if each.plan]
+
+
+def _shots(plans: list[PlanData]) -> int:
+    return sum(int(plan.shots.sum()) for plan in plans)
+
+
+def _offered(executor: Executor, wanted: int, totals: set[int]) -> int:
+    """The largest step near `wanted` that leaves next to nothing of a budget unspent."""
     offered = executor.shot_steps(wanted)
-    near = [shot_step for shot_step in offered if 2 * shot_step > offered[0]]
-    return min(near, key=lambda shot_step: sum(budget % shot_step for budget in budgets))
+    near = [step for step in offered if 2 * step > offered[0]]
+    return min(near, key=lambda step: sum(total % step for total in totals))
 
 
-def _as_good(rounded: PlanData, free: PlanData, has_budget: bool) -> bool:
-    cost = 1.0 if has_budget else rounded.shots.sum() / free.shots.sum()
-    variance = cost * rounded.predicted_variances.sum()
+def _as_good(rounded: list[PlanData], free: list[PlanData], budget: Budget) -> bool:
+    cost = 1.0 if budget.precision is None else _shots(rounded) / _shots(free)
+    variance, least = (sum(p.predicted_variances.sum() for p in each) for each in (rounded, free))
+    bias, unavoidable = (sum(p.bias_bounds.sum() for p in each) for each in (rounded, free))
     return bool(
-        variance <= _TOLERANCE * free.predicted_variances.sum()
+        cost * variance <= _TOLERANCE * least
         and cost <= _TOLERANCE**2
-        and rounded.bias_bounds.sum() <= 1.5 * free.bias_bounds.sum()
+        and bias <= 1.5 * unavoidable
     )

@@ -43,9 +43,9 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first[order], np.argsort(order)[inverse]
 
 
-def round_up(shots: float, shot_step: int) -> int:
-    """The least multiple of `shot_step` that is at least `shots`."""
-    return shot_step * math.ceil(shots / shot_step)
+def round_up(shots: float, step: int) -> int:
+    """The least multiple of `step` that is at least `shots`."""
+    return step * math.ceil(shots / step)
 
 
 def offsets(sizes: np.ndarray | Sequence[int]) -> np.ndarray:

@@ -13,12 +13,12 @@ from qiskit.quantum_info import Clifford
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetStatevector
 
+from ...circuits.compiler import Compiler, Preparation
+from ...plans.outcomes import Outcomes, Samples, read_samples
 from ...support.bits import Y, Z, z_basis
 from ...support.cache import Cache
-from ...plans.outcomes import Outcomes, Samples, read_samples
 from ...support.progress import steps
-from ...circuits.compiler import Compiler, Preparation
-from ..experiment import Experiment, Listener
+from ..experiment import Experiment, Listener, State
 from .statevector import sample_statevector
 
 _ALWAYS_A_VECTOR = 20
@@ -55,7 +55,9 @@ def sample_z_basis(circuit: QuantumCircuit, shots: int) -> Samples:
     if not is_deterministic(preparation):
         raise ValueError("a reference circuit must be unitary; pass its counts instead")
     all_z = z_basis(width)
-    experiment = Experiment(preparation, np.zeros(0), np.arange(width), all_z, np.array([shots]))
+    experiment = Experiment(
+        State(preparation, np.zeros(0), np.arange(width)), all_z, np.array([shots])
+    )
     executor = IdealExecutor(backend)
     (state,) = executor.states([experiment])
     return executor.sample(state, experiment, np.random.default_rng(0)).of_basis(0)
@@ -71,13 +73,13 @@ class IdealExecutor:
     def shot_steps(self, at_most: int) -> Sequence[int]:
         return [1]
 
-    def cost(self, experiments: Sequence[Experiment], shot_step: int) -> tuple[int, int]:
+    def cost(self, experiments: Sequence[Experiment], step: int) -> tuple[int, int]:
         return 1, sum(len(experiment.bases) for experiment in experiments)
 
     def run(
         self,
         experiments: Sequence[Experiment],
-        shot_step: int,
+        step: int,
         rng: np.random.Generator,
         listener: Listener,
     ) -> None:
@@ -90,12 +92,12 @@ class IdealExecutor:
 
     def states(self, experiments: Sequence[Experiment]) -> list[Any]:
         """Each experiment's state: a vector, a `Clifford`, or Aer's matrix product state."""
-        keys = [(e.preparation.key, e.qubits.tobytes(), e.values.tobytes()) for e in experiments]
+        keys = [(each.state.key, each.state.angles.tobytes()) for each in experiments]
         states: dict[Any, Any] = {key: self._states.get(key) for key in keys}
         vectors = {}
         for key, experiment in dict(zip(keys, experiments, strict=True)).items():
             if states[key] is None:
-                circuit = _compact(experiment)[0].assign_parameters(experiment.values)
+                circuit = _compact(experiment)[0].assign_parameters(experiment.state.angles)
                 states[key] = self._without_vector(circuit)
                 if states[key] is None:
                     circuit.save_statevector()
@@ -110,7 +112,7 @@ class IdealExecutor:
 
     def sample(self, state: Any, experiment: Experiment, rng: np.random.Generator) -> Outcomes:
         kept = _compact(experiment)[1]
-        qubits = np.searchsorted(kept, experiment.qubits)
+        qubits = np.searchsorted(kept, experiment.state.qubits)
         if isinstance(state, np.ndarray):
             return sample_statevector(state, qubits, experiment.bases, experiment.shots, rng)
         samples = []
@@ -179,7 +181,7 @@ def _is_deterministic(circuit: QuantumCircuit) -> bool:
 
 def _compact(experiment: Experiment) -> tuple[QuantumCircuit, np.ndarray]:
     """The circuit on just the qubits that are used or measured, and which those are."""
-    preparation, key = experiment.preparation, ("compact", experiment.qubits.tobytes())
+    preparation, key = experiment.state.preparation, ("compact", experiment.state.qubits.tobytes())
     compact = preparation.derived.get(key)
     if compact is None:
         circuit = preparation.circuit
@@ -187,7 +189,7 @@ def _compact(experiment: Experiment) -> tuple[QuantumCircuit, np.ndarray]:
         for name in ("barrier", "delay", "reset"):
             dag.remove_all_ops_named(name)
         idle = set(dag.idle_wires()).intersection(circuit.qubits)
-        idle.difference_update(circuit.qubits[qubit] for qubit in experiment.qubits)
+        idle.difference_update(circuit.qubits[qubit] for qubit in experiment.state.qubits)
         dag.remove_qubits(*idle)
         kept = np.array([index for index, bit in enumerate(circuit.qubits) if bit not in idle])
         compact = (dag_to_circuit(dag), kept)

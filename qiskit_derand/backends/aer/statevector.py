@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ...plans.outcomes import Outcomes
 from ...support.bits import Y, Z, offsets
 from ...support.jit import in_chunks, kernel
-from ...plans.outcomes import Outcomes
 
 _AMPLITUDES_PER_CHUNK = 2**20
 

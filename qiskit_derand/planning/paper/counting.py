@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...support.bits import distinct_rows, owners, ranges
-from ...plans.fragments import Fragments
 from ...paulis.hits import HitIndex
-from ...plans.plan_data import PlanData
-from ...support.progress import steps
 from ...paulis.terms import Terms
+from ...plans.fragments import Fragments
+from ...plans.plan_data import PlanData
+from ...support.bits import distinct_rows, owners, ranges
+from ...support.progress import steps
 from .greedy import Derandomizer
 
 _CYCLE = 10_000

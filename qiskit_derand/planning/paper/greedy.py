@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from ...support.bits import IDENTITY, X, Y, Z, pack
 from ...paulis.hits import ALL, ONE, HitIndex
-from ...support.jit import kernel, lowest_bit
 from ...paulis.terms import Terms
+from ...support.bits import IDENTITY, X, Y, Z, pack
+from ...support.jit import kernel, lowest_bit
 
 _ETA = 0.9
 _SMALLEST_WEIGHT = 1e-100

@@ -1,4 +1,4 @@
-"""How many shots each basis of a pool deserves.
+"""How many shots each candidate basis deserves.
 
 With n_b shots in basis b, and C_b the model's covariance of the members that b hits, the best
 linear unbiased estimate of Σ a_l P_l has
@@ -39,7 +39,7 @@ class Solution(NamedTuple):
 
 
 class Allocator:
-    """The variance and gains of any allocation of shots over a fixed pool of bases."""
+    """The variance and gains of any allocation of shots over a fixed set of bases."""
 
     def __init__(self, model: Model, bases: np.ndarray, priorities: np.ndarray) -> None:
         self.model, self.bases, self.priorities = model, bases, priorities

@@ -7,9 +7,9 @@ the real terms and tracks them closely while the qubits under their Zs barely fl
 
 import numpy as np
 
-from ...support.bits import distinct_rows, letters_from_xz, offsets, owners, unpack
 from ...paulis.hits import HitIndex
 from ...paulis.terms import Terms
+from ...support.bits import distinct_rows, letters_from_xz, offsets, owners, unpack
 
 MAX_BLOCK = 64
 """The members of a block that a basis hits fit in one word."""

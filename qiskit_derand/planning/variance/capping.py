@@ -6,10 +6,10 @@ import numpy as np
 
 from ...support.bits import distinct_rows
 from ...support.progress import steps
-from .blocks import Blocks
 from ..cover import fewest, first_fit
-from .search import Search
+from .blocks import Blocks
 from .design import Design
+from .search import Search
 
 _ROUNDS = 3
 _DROPPED_AT_A_TIME = 0.25

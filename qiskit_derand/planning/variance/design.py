@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from ...support.bits import X, Y, Z, distinct_rows, is_z_basis, owners, z_basis
 from ...plans.plan_data import PlanData
+from ...support.bits import X, Y, Z, distinct_rows, is_z_basis, owners, z_basis
 from ...support.progress import steps
+from ..cover import completed, heaviest_first
 from .allocation import Allocator
 from .blocks import Blocks
-from ..cover import completed, heaviest_first
 from .model import Model
 from .search import Search
 from .weights import fitted_plan
@@ -32,7 +32,7 @@ _COVER_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A pool of bases and the share of the shots that each deserves under a model."""
+    """Candidate bases and the share of the shots that each deserves under a model."""
 
     model: Model
     bases: np.ndarray
@@ -97,7 +97,7 @@ class Design:
         return design.pruned(shots).balanced(shots, 2 * _ITERATIONS)
 
     def grown(self, shots: int, count: int, rng: np.random.Generator) -> Self:
-        """The pool without its unused bases, and with up to `count` new ones."""
+        """Without the unused bases, and with up to `count` new ones."""
         self.allocator.evaluate(shots * self.shares)
         kept = self.pruned(shots)
         parents = kept.bases[rng.choice(len(kept.bases), count, p=kept.shares)]
@@ -119,23 +119,23 @@ class Design:
         bases, shares = _merged(np.vstack([self.bases, bases]), np.append(self.shares, shares))
         return replace(self, bases=bases, shares=shares / shares.sum())
 
-    def plan(self, shots: int, shot_step: int = 1, z_shots: int = 0, cover: bool = False) -> PlanData:
-        """A plan whose shots come in multiples of `shot_step`.
+    def plan(self, shots: int, step: int = 1, z_shots: int = 0, cover: bool = False) -> PlanData:
+        """A plan whose shots come in multiples of `step`.
 
         At least `z_shots` go to the all-Z basis. With `cover`, every term is measured if the
         shots allow it at all.
         """
-        units = shots // shot_step
-        design = self if shot_step == 1 else self.balanced(units, _ITERATIONS // 2)
+        units = shots // step
+        design = self if step == 1 else self.balanced(units, _ITERATIONS // 2)
         counts = design.allocator.whole(design.shares, units)
         extra = design._covering(self.bases[counts > 0], units if cover else _COVER_SHARE * shots)
         bases, counts = _topped_up(self.bases[counts > 0], counts[counts > 0], extra)
         all_z = z_basis(bases.shape[1])
-        lacking = z_shots // shot_step - counts[is_z_basis(bases)].sum()
+        lacking = z_shots // step - counts[is_z_basis(bases)].sum()
         if lacking > 0:
             bases, counts = _topped_up(bases, counts, np.repeat(all_z, lacking, axis=0))
         order = np.argsort(-counts, kind="stable")
-        return fitted_plan(self.model, bases[order], shot_step * counts[order])
+        return fitted_plan(self.model, bases[order], step * counts[order])
 
     def _covering(self, used: np.ndarray, limit: float) -> np.ndarray:
         """Bases that hit the terms which `used` miss, if at most `limit` of them do."""

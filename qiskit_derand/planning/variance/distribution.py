@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ...support.bits import distinct_rows, pack, parity_signs, unpack
-from ...plans.outcomes import Samples
 from ...paulis.terms import Terms
+from ...plans.outcomes import Samples
+from ...support.bits import distinct_rows, pack, parity_signs, unpack
 
 _FLIPS_PER_SAMPLE_SET = 0.4
 """K samples are smoothed by flipping each bit with this probability over K."""
@@ -45,7 +45,7 @@ class Distribution:
         couples to the commonest one. That guess counts as a few observations, and replaces blind
         bit flips as far as it accounts for the samples. `drift` adds to the flip probability.
 
-        The guess makes for better plans but can understate a variance. A `cautious` distribution, for
+        The guess makes for better plans but can understate a variance. A `cautious` one, for
         meeting a precision, keeps closer to the samples.
         """
         prior, flips = _PRIOR_EXCITATIONS, _FLIPS_PER_SAMPLE_SET

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...support.bits import offsets
 from ...plans.moments import fragment_moments
 from ...plans.outcomes import Outcomes
+from ...support.bits import offsets
 from .model import Model
 from .weights import fit_weights, fragments_of
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...support.bits import offsets, pack, parity_signs, ranges
 from ...support.jit import kernel, popcount
-from .distribution import Distribution
 from .blocks import Blocks
+from .distribution import Distribution
 
 _RIDGE = 1e-3
 _TERMS_PER_CHUNK = 512
@@ -87,7 +87,9 @@ class Model:
 
     def _means(self, z: np.ndarray) -> np.ndarray:
         return (
-            self.distribution.probabilities @ parity_signs(self.distribution.bits, z) * self.distribution.damping(z)
+            self.distribution.probabilities
+            @ parity_signs(self.distribution.bits, z)
+            * self.distribution.damping(z)
         )
 
     def _absorb_tail(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -121,7 +123,9 @@ class Model:
         rest = values - core_signs @ self.regression.T
         centred = rest[:sampled] - distribution.probabilities @ rest[:sampled]
         jumps = rest[sampled:].reshape(len(typical.bits), width + 1, -1)
-        from_flips = distribution.flip * typical.probabilities @ ((jumps - jumps[:, :1]) ** 2).sum(axis=1)
+        from_flips = (
+            distribution.flip * typical.probabilities @ ((jumps - jumps[:, :1]) ** 2).sum(axis=1)
+        )
         blind = (tails**2).sum(axis=1)
         variance = distribution.probabilities @ centred**2 + np.minimum(from_flips, blind)
         variance = blind if distribution.is_blind else variance + self.ridge * blind

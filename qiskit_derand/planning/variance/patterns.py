@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.bits import offsets
 from ...paulis.hits import ONE
+from ...support.bits import offsets
 from ...support.jit import in_chunks, kernel, lowest_bit
 from .blocks import MAX_BLOCK
 from .cholesky import factor

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...support.bits import IDENTITY, Z, distinct_rows, owners, pack
 from ...paulis.hits import ALL, ONE, HitIndex
+from ...support.bits import IDENTITY, Z, distinct_rows, owners, pack
 from ...support.jit import in_chunks, kernel, lowest_bit
+from ..cover import completed, insert
 from .allocation import Allocator
 from .blocks import MAX_BLOCK
 from .cholesky import factor, forward
-from ..cover import completed, insert
 
 _DIRECTIONS = 4
 _SWEEPS = 2

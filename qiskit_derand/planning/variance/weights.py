@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.bits import owners
 from ...plans.fragments import Fragments
-from ...support.jit import kernel
 from ...plans.plan_data import PlanData
+from ...support.bits import owners
+from ...support.jit import kernel
 from .allocation import Allocator
 from .model import Columns, Model
 from .patterns import Patterns

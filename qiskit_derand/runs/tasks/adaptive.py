@@ -1,25 +1,24 @@
 """The "variance" strategy inside the estimator: from a pilot or from memory to a plan."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 
-from ...support.bits import distinct_rows, is_z_basis, round_up, z_basis
-from ...circuits.angles import Angles
-from ...plans.outcomes import Outcomes, Samples
-from ...plans.plan_data import PlanData
-from ...planning.variance.distribution import Distribution
+from ...planning.cover import completed
+from ...planning.paper.counting import plan_from_shots
 from ...planning.variance.blocks import Blocks
 from ...planning.variance.capping import capped, capped_groups
-from ...planning.paper.counting import plan_from_shots
-from ...planning.cover import completed
+from ...planning.variance.design import ROUNDS, Design
+from ...planning.variance.distribution import Distribution
 from ...planning.variance.learning import learn_scales
 from ...planning.variance.model import Model
-from ...planning.variance.design import ROUNDS, Design
-from ...paulis.terms import Terms
-from ..memory import Evidence, KnownBases, Snapshot
+from ...plans.outcomes import Outcomes, Samples
+from ...plans.plan_data import PlanData
+from ...support.bits import distinct_rows, is_z_basis, round_up, z_basis
+from ..memory import KnownBases
 from .planners import Pilot
+from .precision import Guess
+from .task import Context, Request
 
 _NEAR, _NEAR_FOR_A_PRECISION = 0.55, 0.05
 """How far the state may have turned, in radians, for earlier outcomes to replace a pilot."""
@@ -28,7 +27,7 @@ _FEW_GROUPS, _MAX_PROBES = 16, 64
 _SHOTS_PER_PROBE = 16
 _WARM_ROUNDS = 2
 _MOVED_OCCUPATION, _CHANGED_BUDGET = 0.15, 4
-"""A pool is searched again once the state or the budget differs this much from its own."""
+"""Bases are searched for again once the state or the budget differs this much from theirs."""
 
 
 class AdaptivePlanner:
@@ -40,36 +39,24 @@ class AdaptivePlanner:
     """
 
     def __init__(
-        self,
-        terms: Terms,
-        groups: np.ndarray,
-        *,
-        subject: Hashable,
-        place: np.ndarray,
-        metric: Angles,
-        reference: Samples | None,
-        max_bases: int | None,
-        has_precision: bool,
-        z_shots: int,
-        probe_shots: int,
-        may_recall: bool,
-        memory: Snapshot,
+        self, request: Request, groups: np.ndarray, guess: Guess, context: Context, may_recall: bool
     ) -> None:
-        self._terms, self._reference, self._memory = terms, reference, memory
-        self._subject, self._place = (subject, terms.key), place
-        self._max_bases, self._has_precision = max_bases, has_precision
-        self._key = (terms.key, has_precision)
+        self._terms, self._reference, self._state = request.terms, request.reference, request.state
+        self._memory, self._max_bases = context.memory, context.settings.max_bases
+        self._has_precision = has_precision = request.precision is not None
+        terms, max_bases, probe_shots = request.terms, self._max_bases, guess.probe_shots
+        self._key = terms.key + bytes([has_precision])
         self._design: Design | None = None
 
-        pool = memory.pool(self._key)
-        self._blocks = Blocks(terms) if pool is None else pool.blocks
-        self.usual_shots = 0 if pool is None else pool.shots
+        known = self._memory.bases(self._key)
+        self._blocks = Blocks(terms) if known is None else known.blocks
+        self.usual_shots = 0 if known is None else known.shots
         self._groups = groups if max_bases is None else capped_groups(self._blocks, max_bases)
         bases = completed(self._groups)
         is_z = is_z_basis(bases)
         z_tells = terms.diagonal.any() or len(self._blocks) < len(self._blocks.string)
         z_fits = max_bases is None or is_z.any() or len(bases) < max_bases
-        self._z_shots = z_shots if z_tells and z_fits else 0
+        self._z_shots = guess.z_shots if z_tells and z_fits else 0
         probes = bases[~is_z][: _MAX_PROBES if max_bases is None else _FEW_GROUPS]
         worth_it = len(bases) <= _FEW_GROUPS and probe_shots >= _SHOTS_PER_PROBE * len(probes)
         self._probes = probes if has_precision or worth_it else probes[:0]
@@ -77,7 +64,7 @@ class AdaptivePlanner:
 
         self.evidence: tuple[np.ndarray, Outcomes] | None = None
         self._drift = 0.0
-        recalled, distance = memory.nearest(self._subject, place, metric)
+        recalled, distance = self._memory.nearest(self._state, terms.key)
         near = _NEAR_FOR_A_PRECISION if has_precision else _NEAR
         if may_recall and recalled is not None and distance <= near:
             seen = _z_samples(recalled.bases, recalled.outcomes)
@@ -85,13 +72,13 @@ class AdaptivePlanner:
                 self.evidence = recalled.bases, recalled.outcomes
                 self._drift = 2 * distance**2 / terms.num_qubits
         # A reference is taken on trust, until the state is known to have moved.
-        is_trusted = reference is not None and recalled is None and not has_precision
+        is_trusted = self._reference is not None and recalled is None and not has_precision
         is_informed = self.evidence is not None or is_trusted
         self.wants_pilot = not is_informed and bool(self._z_shots or len(self._probes))
 
-    def pilot(self, shot_step: int) -> Pilot:
-        z_shots = round_up(self._z_shots, shot_step)
-        each = shot_step * max(1, round(self._probe_shots / max(len(self._probes), 1) / shot_step))
+    def pilot(self, step: int) -> Pilot:
+        z_shots = round_up(self._z_shots, step)
+        each = step * max(1, round(self._probe_shots / max(len(self._probes), 1) / step))
         bases = self._pilot_bases()
         shots = np.where(is_z_basis(bases), z_shots, each)
         plan = plan_from_shots(self._terms, bases, shots)
@@ -100,18 +87,18 @@ class AdaptivePlanner:
     def learn(self, pilot: PlanData, outcomes: Outcomes) -> None:
         self.evidence = pilot.bases, outcomes
 
-    def plan(self, shots: int, shot_step: int) -> PlanData:
+    def plan(self, shots: int, step: int) -> PlanData:
         self._design = self._designed(shots)
         # Some all-Z shots are the next call's reference.
         z_shots = min(self._z_shots // 2, shots // 16)
-        z_shots = round_up(z_shots, shot_step) if shots >= 16 * shot_step else 0
-        return self._design.plan(shots, shot_step, z_shots, cover=self._has_precision)
+        z_shots = round_up(z_shots, step) if shots >= 16 * step else 0
+        return self._design.plan(shots, step, z_shots, cover=self._has_precision)
 
     def release(self) -> None:
         self._design = None
 
     def remember(self, main: PlanData, outcomes: Outcomes) -> None:
-        self._memory.new_evidence.append(Evidence(self._subject, self._place, main.bases, outcomes))
+        self._memory.saw(self._state, self._terms.key, main.bases, outcomes)
 
     def _pilot_bases(self) -> np.ndarray:
         all_z = z_basis(self._terms.num_qubits)
@@ -121,9 +108,13 @@ class AdaptivePlanner:
         samples = None if self.evidence is None else _z_samples(*self.evidence)
         cautious = self._has_precision
         if samples is not None and samples.shots > 1:
-            distribution = Distribution.from_samples(samples, self._terms, cautious=cautious, drift=self._drift)
+            distribution = Distribution.from_samples(
+                samples, self._terms, cautious=cautious, drift=self._drift
+            )
         elif self._reference is not None:
-            distribution = Distribution.from_samples(self._reference, self._terms, cautious=cautious)
+            distribution = Distribution.from_samples(
+                self._reference, self._terms, cautious=cautious
+            )
         else:
             distribution = Distribution.blind(self._terms.num_qubits)
         model = Model(self._blocks, distribution)
@@ -133,21 +124,26 @@ class AdaptivePlanner:
         return model
 
     def _designed(self, shots: int) -> Design:
-        """Refit the remembered pool, and search only if it was made for something else."""
-        pool, known = self._memory.pool(self._key), self._design
-        model = self._model() if known is None else known.model
+        """Refit the remembered bases, and search only if they were made for something else."""
+        known, current = self._memory.bases(self._key), self._design
+        model = self._model() if current is None else current.model
         occupations = model.distribution.occupations(self._terms.num_qubits)
-        if pool is None:
+        if known is None:
             design, rounds = Design.initial(model, self._has_precision), ROUNDS
         else:
-            design = known or Design(
-                model, pool.bases, pool.shares, pool.priorities, self._has_precision, pool.closed
+            design = current or Design(
+                model,
+                known.bases,
+                known.shares,
+                known.priorities,
+                self._has_precision,
+                known.closed,
             )
-            moved = abs(occupations - pool.occupations).max() > _MOVED_OCCUPATION
-            # A new pool is brought close to its budget, so that later steps have room either way.
+            moved = abs(occupations - known.occupations).max() > _MOVED_OCCUPATION
+            # New bases are brought close to their budget, so that later steps have room either way.
             room = _CHANGED_BUDGET if self.usual_shots else _CHANGED_BUDGET / 2
-            if not moved and 1 / room <= shots / pool.shots <= room:
-                return known or design.balanced(shots)
+            if not moved and 1 / room <= shots / known.shots <= room:
+                return current or design.balanced(shots)
             design, rounds = replace(design, closed=False), _WARM_ROUNDS
         design = design.searched(shots, rounds)
         if self._max_bases is not None:

@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ...paulis.terms import Terms
+from ...planning.cover import completed
+from ...planning.paper.counting import plan_from_shots
+from ...planning.strategies import plan_blind
 from ...plans.estimates import evaluate
 from ...plans.outcomes import Outcomes
 from ...plans.plan_data import PlanData
-from ...api.planning import plan_blind
-from ...planning.paper.counting import plan_from_shots
-from ...planning.cover import completed
-from ...paulis.terms import Terms
 from ..settings import Settings
 
 
@@ -32,11 +32,11 @@ class Planner(Protocol):
     evidence: tuple[np.ndarray, Outcomes] | None
     """The bases and outcomes that predictions rest on."""
 
-    def pilot(self, shot_step: int) -> Pilot: ...
+    def pilot(self, step: int) -> Pilot: ...
 
     def learn(self, pilot: PlanData, outcomes: Outcomes) -> None: ...
 
-    def plan(self, shots: int, shot_step: int) -> PlanData:
+    def plan(self, shots: int, step: int) -> PlanData:
         """A plan of at most `shots`, with the best prediction of its variances."""
 
     def release(self) -> None:
@@ -65,10 +65,10 @@ class BlindPlanner:
         self.wants_pilot, self.usual_shots = pilot_shots > 0, 0
         self.evidence: tuple[np.ndarray, Outcomes] | None = None
 
-    def pilot(self, shot_step: int) -> Pilot:
-        units = max(-(-self._pilot_shots // shot_step), 4 * len(self._groups))
-        plan = self.plan(units * shot_step, shot_step)
-        counted = 0 if plan.bias_bounds.any() else units * shot_step
+    def pilot(self, step: int) -> Pilot:
+        units = max(-(-self._pilot_shots // step), 4 * len(self._groups))
+        plan = self.plan(units * step, step)
+        counted = 0 if plan.bias_bounds.any() else units * step
         return Pilot(plan, counted, counted)
 
     def learn(self, pilot: PlanData, outcomes: Outcomes) -> None:
@@ -81,15 +81,15 @@ class BlindPlanner:
         expected = pilot.predicted_variances
         self._scales = np.divide(observed, expected, out=np.ones(len(expected)), where=expected > 0)
 
-    def plan(self, shots: int, shot_step: int) -> PlanData:
-        terms, settings, units = self._terms, self._settings, shots // shot_step
+    def plan(self, shots: int, step: int) -> PlanData:
+        terms, settings, units = self._terms, self._settings, shots // step
         if len(self._groups) == 1 and settings.strategy != "random":
             plan = plan_from_shots(terms, completed(self._groups), np.array([units]))
         else:
             rng = np.random.default_rng(self._seed)
             plan = plan_blind(terms, settings.strategy, units, settings.max_bases, rng)
-        variances = plan.predicted_variances * self._scales / shot_step
-        return replace(plan, shots=plan.shots * shot_step, predicted_variances=variances)
+        variances = plan.predicted_variances * self._scales / step
+        return replace(plan, shots=plan.shots * step, predicted_variances=variances)
 
     def release(self) -> None:
         """There is nothing to free."""
