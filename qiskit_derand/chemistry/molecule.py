@@ -10,14 +10,28 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_derand.chemistry.active_space import Integrals, active_integrals, choose_active_space
-from qiskit_derand.chemistry.ansatz import uccsd_ansatz
-from qiskit_derand.chemistry.geometry import NAMED_GEOMETRIES, Atom, known_name, make_geometry
-from qiskit_derand.chemistry.ground_state import check_solvable, solve_ground_state
-from qiskit_derand.chemistry.mapping import MAPPERS, mapping_name, mode_flips, qubit_hamiltonian
-from qiskit_derand.chemistry.orbitals import build_mole, solve_hartree_fock
+from qiskit_derand.chemistry.electrons.active_space import (
+    Integrals,
+    active_integrals,
+    choose_active_space,
+)
+from qiskit_derand.chemistry.electrons.geometry import (
+    NAMED_GEOMETRIES,
+    Atom,
+    known_name,
+    make_geometry,
+)
+from qiskit_derand.chemistry.electrons.ground_state import check_solvable, solve_ground_state
+from qiskit_derand.chemistry.electrons.orbitals import build_mole, solve_hartree_fock
+from qiskit_derand.chemistry.formats.xyz import read_xyz
+from qiskit_derand.chemistry.qubits.ansatz import uccsd_ansatz
+from qiskit_derand.chemistry.qubits.mapping import (
+    MAPPERS,
+    mapping_name,
+    mode_flips,
+    qubit_hamiltonian,
+)
 from qiskit_derand.chemistry.sparse_state import SparseState
-from qiskit_derand.chemistry.xyz import read_xyz
 
 Geometry = str | os.PathLike[str] | Iterable[tuple[str, Sequence[float]]]
 

@@ -15,9 +15,9 @@ from qiskit_derand.chemistry.benchmark import paper, plots
 from qiskit_derand.chemistry.benchmark.catalog import METHODS
 from qiskit_derand.chemistry.benchmark.row import Row, write_rows
 from qiskit_derand.chemistry.benchmark.table import format_table
-from qiskit_derand.chemistry.geometry import known_name
-from qiskit_derand.chemistry.mapping import mapping_name
+from qiskit_derand.chemistry.electrons.geometry import known_name
 from qiskit_derand.chemistry.molecule import Molecule, check_width
+from qiskit_derand.chemistry.qubits.mapping import mapping_name
 
 MIN_SHOTS = 10  # Fewer would all go to the pilot.
 MAX_QUBITS = 20  # The exact errors take time in proportion to terms² × determinants.

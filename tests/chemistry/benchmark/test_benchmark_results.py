@@ -8,7 +8,7 @@ import pytest
 from qiskit_derand.chemistry import BenchmarkResult, run_benchmark
 from qiskit_derand.chemistry.benchmark.row import Row
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 from qiskit_derand.cli import main
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "chemistry" / "data"
 QUICK = ["--shots", "2e3", "--final-shots", "20_000", "--sweeps", "1"]
 
 

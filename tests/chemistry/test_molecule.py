@@ -9,9 +9,9 @@ from qiskit_nature.second_q.transformers import ActiveSpaceTransformer, FreezeCo
 from scipy.stats import ortho_group
 
 from qiskit_derand.chemistry import Molecule
-from qiskit_derand.chemistry.active_space import Integrals
-from qiskit_derand.chemistry.mapping import MAPPERS, qubit_hamiltonian
-from qiskit_derand.chemistry.orbitals import _canonical_orbitals
+from qiskit_derand.chemistry.electrons.active_space import Integrals
+from qiskit_derand.chemistry.electrons.orbitals import _canonical_orbitals
+from qiskit_derand.chemistry.qubits.mapping import MAPPERS, qubit_hamiltonian
 from qiskit_derand.chemistry.sparse_state import SparseState, pack_bits, pauli_expectations
 
 H3 = [("H", (0, 0, 0)), ("H", (0.9, 0, 0)), ("H", (0.3, 1.1, 0))]

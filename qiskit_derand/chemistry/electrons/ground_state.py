@@ -6,7 +6,7 @@ import numpy as np
 from pyscf.fci import cistring, direct_spin1
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from qiskit_derand.chemistry.active_space import Integrals
+from qiskit_derand.chemistry.electrons.active_space import Integrals
 from qiskit_derand.chemistry.sparse_state import SparseState, pack_bits
 
 MAX_DETERMINANTS = 1_000_000

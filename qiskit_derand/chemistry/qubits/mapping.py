@@ -8,7 +8,7 @@ from qiskit_nature.second_q.mappers import BravyiKitaevMapper, JordanWignerMappe
 from qiskit_nature.second_q.mappers.mode_based_mapper import ModeBasedMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_derand.chemistry.active_space import Integrals
+from qiskit_derand.chemistry.electrons.active_space import Integrals
 
 MAPPERS = {
     "jordan-wigner": JordanWignerMapper,

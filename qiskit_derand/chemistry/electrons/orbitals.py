@@ -9,7 +9,7 @@ import numpy as np
 from pyscf import gto, scf
 from pyscf.lib.exceptions import BasisNotFoundError, PointGroupSymmetryError
 
-from qiskit_derand.chemistry.geometry import Atom
+from qiskit_derand.chemistry.electrons.geometry import Atom
 
 DEGENERACY_TOLERANCE = 1e-7
 NEGLIGIBLE_COEFFICIENT = 1e-4

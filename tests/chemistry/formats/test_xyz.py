@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from qiskit_derand.chemistry.xyz import read_xyz
+from qiskit_derand.chemistry.formats.xyz import read_xyz
 
-WATER = (Path(__file__).parent / "data" / "water.xyz").read_text()
+WATER = (Path(__file__).parents[1] / "data" / "water.xyz").read_text()
 ROWS = WATER.split("\n", 2)[2]
 ATOMS = (("O", (0, 0, 0)), ("H", (0.769, 0, 0.683)), ("H", (-0.769, 0, 0.683)))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pyscf.data.elements import ELEMENTS
 
-from qiskit_derand.chemistry.geometry import Atom, make_atom, make_geometry
+from qiskit_derand.chemistry.electrons.geometry import Atom, make_atom, make_geometry
 
 
 class _Line(NamedTuple):

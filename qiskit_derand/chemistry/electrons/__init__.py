@@ -1,0 +1,1 @@
+"""The electronic problem: atoms, orbitals, integrals and the exact ground state."""

@@ -1,0 +1,1 @@
+"""Readers for the files, text and objects in which chemists keep molecules."""

@@ -1,0 +1,1 @@
+"""The electronic problem on qubits: mappings, symmetries, reductions and the ansatz."""
