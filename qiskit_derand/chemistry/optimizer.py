@@ -16,11 +16,16 @@ _PROBES = np.linspace(0, 2 * np.pi, ENERGIES_PER_ANGLE, endpoint=False)
 _STEPS = np.linspace(-np.pi / 2, np.pi / 2, 20_001)
 
 
+def probes(angles: np.ndarray, index: int) -> np.ndarray:
+    """The rows of angles that fix the curve along one of them. The first is ``angles`` itself."""
+    return angles + np.outer(_PROBES, np.arange(len(angles)) == index)
+
+
 def sweep(energies: Callable[[np.ndarray], np.ndarray], angles: np.ndarray) -> np.ndarray:
     """``angles`` after each has moved to its minimum. ``energies`` takes one set of them a row."""
     angles = np.array(angles, dtype=float)
-    for index, direction in enumerate(np.eye(len(angles))):
-        _, first, second = np.fft.rfft(energies(angles + np.outer(_PROBES, direction)))
+    for index in range(len(angles)):
+        _, first, second = np.fft.rfft(energies(probes(angles, index)))
         curve = (first * np.exp(1j * _STEPS) + second * np.exp(2j * _STEPS)).real
         angles[index] += _STEPS[curve.argmin()]
     return angles

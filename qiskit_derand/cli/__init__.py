@@ -5,8 +5,11 @@ Subcommands import the chemistry extra only when they run, so that ``--help`` wo
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
+
+from qiskit.exceptions import QiskitError
 
 from qiskit_derand.cli import benchmark, vqe
 
@@ -18,14 +21,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     args = _parser().parse_args(argv)
     try:
-        args.run(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            args.run(args)
     except KeyboardInterrupt:
         print("qiskit-derand: interrupted", file=sys.stderr)
         return EXIT_INTERRUPTED
-    except (ValueError, OSError, ModuleNotFoundError) as error:
-        print(f"qiskit-derand: error: {error}", file=sys.stderr)
+    except (ValueError, OSError, ModuleNotFoundError, QiskitError) as error:
+        cause = error.message if isinstance(error, QiskitError) else error
+        print(f"qiskit-derand: error: {cause}", file=sys.stderr)
         return EXIT_FAILED
     return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"qiskit-derand: warning: {message}", file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -2,18 +2,18 @@
 
 import argparse
 import sys
-from collections.abc import Callable
-from pathlib import Path
 
 from qiskit_derand.cli.options import (
+    DOTS_PER_INCH,
     MAPPING_HELP,
     MOLECULE_HELP,
+    PICTURE_SUFFIXES,
     add_molecule_options,
     molecule_options,
+    new_file,
     whole_number,
 )
-
-_DOTS_PER_INCH = 130
+from qiskit_derand.cli.problem import describe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    table, picture = _new_file(".json", ".csv"), _new_file(".png", ".svg", ".pdf")
+    table, picture = new_file(".json", ".csv"), new_file(*PICTURE_SUFFIXES)
     for flag, kind, purpose in [
         ("--output", table, "write the results (.json or .csv)"),
         ("--plot-errors", picture, "draw the error against shots (.png, .svg or .pdf)"),
@@ -55,9 +55,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from qiskit_derand.chemistry import run_benchmark
+    from qiskit_derand.chemistry import Molecule, run_benchmark
     from qiskit_derand.chemistry.benchmark.row import to_json
+    from qiskit_derand.chemistry.electrons.geometry import known_name
 
+    # Files and atom strings can bring a charge and a spin, which the table does not show.
+    for source in args.molecules:
+        if not known_name(source):
+            molecule = Molecule(source, **molecule_options(args))
+            print(molecule.name, describe(molecule), sep="\n", end="\n\n", file=sys.stderr)
     result = run_benchmark(
         args.molecules or None,
         mappings=args.mappings,
@@ -72,20 +78,6 @@ def run(args: argparse.Namespace) -> None:
     if args.output:
         result.save(args.output)
     if args.plot_errors:
-        result.plot_errors().savefig(args.plot_errors, dpi=_DOTS_PER_INCH)
+        result.plot_errors().savefig(args.plot_errors, dpi=DOTS_PER_INCH)
     if args.plot_shots_needed:
-        result.plot_shots_needed().savefig(args.plot_shots_needed, dpi=_DOTS_PER_INCH)
-
-
-def _new_file(*suffixes: str) -> Callable[[str], Path]:
-    """An argument type that refuses a bad path now, not after minutes of work."""
-
-    def parse(text: str) -> Path:
-        path = Path(text).expanduser()
-        if path.suffix.lower() not in suffixes:
-            raise argparse.ArgumentTypeError(f"{text!r} must end in {' or '.join(suffixes)}")
-        if not path.parent.is_dir():
-            raise argparse.ArgumentTypeError(f"there is no folder {str(path.parent)!r}")
-        return path
-
-    return parse
+        result.plot_shots_needed().savefig(args.plot_shots_needed, dpi=DOTS_PER_INCH)

@@ -9,7 +9,7 @@ from qiskit_nature.second_q.transformers import ActiveSpaceTransformer, FreezeCo
 from scipy.stats import ortho_group
 
 from qiskit_derand.chemistry import Molecule
-from qiskit_derand.chemistry.electrons.active_space import Integrals
+from qiskit_derand.chemistry.electrons.integrals import Integrals
 from qiskit_derand.chemistry.electrons.orbitals import _canonical_orbitals
 from qiskit_derand.chemistry.qubits.mapping import MAPPERS, qubit_hamiltonian
 from qiskit_derand.chemistry.sparse_state import SparseState, pack_bits, pauli_expectations

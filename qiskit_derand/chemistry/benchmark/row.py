@@ -32,6 +32,11 @@ def to_json(rows: Sequence[Row]) -> str:
     return json.dumps(document, indent=2) + "\n"
 
 
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a file's name such as ``=x.xyz`` as a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
 def write_rows(rows: Sequence[Row], path: Path) -> None:
     """Write JSON or CSV, as the file's suffix says."""
     suffix = path.suffix.lower()
@@ -42,6 +47,8 @@ def write_rows(rows: Sequence[Row], path: Path) -> None:
             file.write(to_json(rows))
             return
         records = [{"format_version": FORMAT_VERSION, **asdict(row)} for row in rows]
+        for record, row in zip(records, rows, strict=True):
+            record.update(molecule=_as_text(row.molecule), basis=_as_text(row.basis))
         writer = csv.DictWriter(file, list(records[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(records)

@@ -25,7 +25,14 @@ MAX_QUBITS = 20  # The exact errors take time in proportion to terms² × determ
 
 @dataclass(frozen=True)
 class BenchmarkResult:
-    """The errors in ``rows``, one for each molecule, mapping, method and budget. Prints a table."""
+    """The errors that :func:`run_benchmark` found. Printing it gives a table.
+
+    Attributes:
+        rows: One for each molecule, mapping, method and budget. A row has ``molecule``, ``basis``,
+            ``mapping``, ``qubits``, ``terms``, ``shots``, ``method``, the root-mean-square
+            ``error`` and the ``bias`` in Hartree, ``sampled_runs`` (None if exact) and
+            ``paper_error`` (None if the paper has no figure for the case).
+    """
 
     rows: tuple[Row, ...]
 
@@ -33,7 +40,11 @@ class BenchmarkResult:
         return format_table(self.rows)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows to a ``.json`` or ``.csv`` file."""
+        """Write the rows to a file.
+
+        Args:
+            path: Its suffix, ``.json`` or ``.csv``, chooses the format.
+        """
         write_rows(self.rows, Path(path))
 
     def plot_errors(self) -> Figure:
@@ -59,17 +70,20 @@ def run_benchmark(
     """Compare ways to measure the energy of exact molecular ground states.
 
     Args:
-        molecules: Names or XYZ files; by default the paper's five. H2 gets the paper's 6-31G
-            basis unless another is given.
-        mappings: By default all three.
+        molecules: Names, atom strings, or XYZ or FCIDUMP files; by default the paper's five. The
+            name H2 gets the paper's 6-31G basis unless another is given.
+        mappings: Any of ``"jordan-wigner"``, ``"parity"`` and ``"bravyi-kitaev"``; by default all.
         shots: One budget or several.
         methods: By default all of ``"shadow"``, ``"biased-shadow"``, ``"ldf"``, ``"qiskit"``,
             ``"weighted"`` and ``"variance"``.
         sampled_runs: If given, simulate this many experiments instead of computing errors exactly.
         seed: Fixes the pilots and the samples.
         progress: Whether to show a progress bar on stderr.
-        molecule_options: ``basis``, ``charge``, ``spin``, ``frozen_core`` or ``active_space``,
-            as for :class:`Molecule`.
+        molecule_options: ``basis``, ``charge``, ``spin``, ``unit``, ``frozen_core``,
+            ``active_space``, ``two_qubit_reduction`` or ``taper``, as for :class:`Molecule`.
+
+    Returns:
+        A row for each molecule, mapping, method and budget.
     """
     geometries = _choices("molecules", molecules, paper.BASES, normalize=os.fspath)
     mappings = _choices("mappings", mappings, paper.MAPPINGS, normalize=mapping_name)
@@ -119,6 +133,8 @@ def _molecule(geometry: str, mapping: str, options: dict[str, Any]) -> Molecule:
     if name := known_name(geometry):
         options = {"basis": paper.BASES[name], **options}
     molecule = Molecule(geometry, mapping=mapping, **options)
+    # Two atom strings can share a formula, with each other and with the paper's molecules.
+    molecule.name = name or geometry.replace("\n", "; ")
     check_width(molecule, MAX_QUBITS)
     return molecule
 

@@ -1,79 +1,83 @@
-"""The orbitals that get qubits, and the electronic Hamiltonian within them."""
+"""The orbitals that get qubits."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pyscf import ao2mo, gto, mcscf, scf
 
 NOBLE_GAS_NUMBERS = (2, 10, 18, 36, 54, 86)
+# In Hartree. Coordinates that are rounded to three decimals split a level by about this much.
+NEARLY_DEGENERATE = 1e-3
+
+Request = tuple[int, int | Sequence[int]]
 
 
 @dataclass(frozen=True)
 class ActiveSpace:
-    """Hartree-Fock orbitals, counted from 0, and the (α, β) electrons that they hold."""
+    """Orbitals, counted from 0 and in the order they fill, and their (α, β) electrons."""
 
     orbitals: tuple[int, ...]
     electrons: tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Integrals:
-    """h[p, q] and (pq|rs) over the active orbitals, and the energy of nuclei and core."""
-
-    one_body: np.ndarray
-    two_body: np.ndarray
-    energy_offset: float
-
-
 def choose_active_space(
-    mole: gto.Mole, *, frozen_core: bool, request: tuple[int, int | Sequence[int]] | None
+    filling_order: list[int], electrons: tuple[int, int], frozen: int, request: Request | None
 ) -> ActiveSpace:
-    """The requested (electrons, orbitals), or else every orbital that is not frozen."""
-    alpha, beta = mole.nelec
-    frozen = sum(map(_core_orbital_count, mole.atom_charges())) if frozen_core else 0
+    """The requested (electrons, orbitals), or else every orbital but the first ``frozen``."""
+    alpha, beta = electrons
+    total, size = alpha + beta, len(filling_order)
     if frozen > beta or frozen == alpha:
-        raise ValueError(f"{mole.nelectron} electrons are too few to freeze {frozen} core orbitals")
-    available = mole.nelectron - 2 * frozen
-    electrons, orbitals = request or (available, mole.nao - frozen)
+        raise ValueError(f"{total} electrons are too few to freeze {frozen} core orbitals")
+    available = total - 2 * frozen
+    active, orbitals = request or (available, size - frozen)
 
-    fewest = mole.spin or 2
-    if electrons not in range(fewest, available + 1, 2):
+    fewest = alpha - beta or 2
+    if active not in range(fewest, available + 1, 2):
         raise ValueError(
-            f"the active space cannot hold {electrons} electrons: the others must pair up, "
+            f"the active space cannot hold {active} electrons: the others must pair up, "
             f"which allows {fewest} to {available} in steps of 2"
         )
-    core = (mole.nelectron - electrons) // 2
+    core = int(total - active) // 2
     if isinstance(orbitals, int | np.integer):
-        if not alpha - core <= orbitals <= mole.nao - core:
+        if not alpha - core <= orbitals <= size - core:
             raise ValueError(
-                f"an active space of {electrons} electrons needs "
-                f"{alpha - core} to {mole.nao - core} orbitals, not {orbitals}"
+                f"an active space of {active} electrons needs "
+                f"{alpha - core} to {size - core} orbitals, not {orbitals}"
             )
-        orbitals = range(core, core + orbitals)
+        orbitals = filling_order[core : core + orbitals]
 
     chosen = tuple(sorted(orbitals))
-    if len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(frozen, mole.nao)):
+    if len(set(chosen)) < len(chosen) or not set(chosen) <= set(filling_order[frozen:]):
         raise ValueError(
-            f"active orbitals must be distinct and from {frozen} to {mole.nao - 1}, not {chosen}"
+            f"active orbitals must be distinct and from {frozen} to {size - 1}, not {chosen}"
         )
-    held = (sum(index < alpha for index in chosen), sum(index < beta for index in chosen))
+    ranks = sorted(map(filling_order.index, chosen))
+    held = (sum(rank < alpha for rank in ranks), sum(rank < beta for rank in ranks))
     if held != (alpha - core, beta - core):
         raise ValueError(
             f"the active orbitals {chosen} hold {held[0]} α and {held[1]} β electrons in the "
             f"Hartree-Fock state, not {alpha - core} and {beta - core}"
         )
-    return ActiveSpace(chosen, held)
+    return ActiveSpace(tuple(filling_order[rank] for rank in ranks), held)
 
 
-def _core_orbital_count(atomic_number: int) -> int:
-    return max((noble // 2 for noble in NOBLE_GAS_NUMBERS if noble < atomic_number), default=0)
+def core_orbital_count(atomic_number: int, replaced_electrons: int = 0) -> int:
+    """The orbitals of an atom's noble-gas core that no core potential has replaced."""
+    core = max((noble for noble in NOBLE_GAS_NUMBERS if noble < atomic_number), default=0)
+    return max(core - replaced_electrons, 0) // 2
 
 
-def active_integrals(hartree_fock: scf.hf.SCF, space: ActiveSpace) -> Integrals:
-    """The integrals of the active orbitals in the mean field of the other electrons."""
-    size = len(space.orbitals)
-    casci = mcscf.casci.CASCI(hartree_fock, size, space.electrons)
-    orbitals = casci.sort_mo(list(space.orbitals), base=0)
-    one_body, offset = casci.get_h1eff(orbitals)
-    return Integrals(one_body, ao2mo.restore(1, casci.get_h2eff(orbitals), size), float(offset))
+def warn_of_cut_level(space: ActiveSpace, energies: np.ndarray) -> None:
+    """Warn if an orbital is left out although an active one has the same energy."""
+    left_out = np.setdiff1d(range(len(energies)), space.orbitals)
+    for active in space.orbitals:
+        partners = left_out[abs(energies[left_out] - energies[active]) < NEARLY_DEGENERATE]
+        if len(partners):
+            level = np.flatnonzero(abs(energies - energies[active]) < NEARLY_DEGENERATE)
+            warnings.warn(
+                f"the active space cuts a degenerate level: of the orbitals {level.tolist()} at "
+                f"{energies[active]:.4f} Ha it leaves out {partners.tolist()}, so the energy can "
+                "depend on how the molecule is turned. Take all of them or none.",
+                stacklevel=2,
+            )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,9 @@ from pyscf.data.elements import ELEMENTS
 
 # A seventh of the shortest bond there is: anything closer is a repeated line or a wrong unit.
 MIN_DISTANCE = 0.1
+MAX_ATOMS = 500
+
+_ISOTOPES = {"D": "H", "T": "H"}  # Electrons do not feel the mass of a nucleus.
 
 
 class Atom(NamedTuple):
@@ -23,8 +27,9 @@ class Atom(NamedTuple):
 def make_atom(symbol: str, position: Sequence[float]) -> Atom:
     """A checked atom. PySCF calls ``eval`` on text, so it only ever gets to see these."""
     element = str(symbol).capitalize()
+    element = _ISOTOPES.get(element, element)
     if element not in ELEMENTS[1:]:
-        raise ValueError(f"{symbol!r} is not a chemical element")
+        raise ValueError(f"{str(symbol)[:20]!r} is not a chemical element")
     coordinates = tuple(float(coordinate) for coordinate in position)
     if len(coordinates) != 3 or not all(map(math.isfinite, coordinates)):
         raise ValueError(f"the position of {element} must be three finite numbers, not {position}")
@@ -33,7 +38,8 @@ def make_atom(symbol: str, position: Sequence[float]) -> Atom:
 
 def make_geometry(atoms: Iterable[tuple[str, Sequence[float]]]) -> tuple[Atom, ...]:
     """Checked atoms, no two of them in the same place."""
-    geometry = tuple(make_atom(symbol, position) for symbol, position in atoms)
+    geometry = tuple(make_atom(*atom) for atom in itertools.islice(atoms, MAX_ATOMS + 1))
+    check_atom_count(len(geometry))
     if not geometry:
         raise ValueError("a molecule needs at least one atom")
     for (i, first), (j, second) in itertools.combinations(enumerate(geometry, start=1), 2):
@@ -44,6 +50,17 @@ def make_geometry(atoms: Iterable[tuple[str, Sequence[float]]]) -> tuple[Atom, .
                 "look for a repeated atom or a unit other than Ångström"
             )
     return geometry
+
+
+def check_atom_count(count: int) -> None:
+    if count > MAX_ATOMS:
+        raise ValueError(f"there are more atoms than the limit of {MAX_ATOMS}")
+
+
+def formula(atoms: Iterable[Atom]) -> str:
+    """Such as ``OH2``: the elements in the order in which they first appear."""
+    counts = Counter(atom.symbol for atom in atoms)
+    return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in counts.items())
 
 
 def _ammonia(bond: float, angle_in_degrees: float) -> list[tuple[str, Sequence[float]]]:

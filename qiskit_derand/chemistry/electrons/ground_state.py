@@ -1,12 +1,13 @@
 """The exact ground state among the determinants with the right numbers of electrons."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from pyscf.fci import cistring, direct_spin1
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from qiskit_derand.chemistry.electrons.active_space import Integrals
+from qiskit_derand.chemistry.electrons.integrals import Integrals
 from qiskit_derand.chemistry.sparse_state import SparseState, pack_bits
 
 MAX_DETERMINANTS = 1_000_000
@@ -26,31 +27,41 @@ def check_solvable(num_orbitals: int, electrons: tuple[int, int]) -> None:
 
 
 def solve_ground_state(
-    integrals: Integrals, electrons: tuple[int, int], mode_flips: np.ndarray
+    integrals: Integrals,
+    electrons: tuple[int, int],
+    mode_flips: np.ndarray,
+    allows: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> tuple[float, SparseState]:
-    """The lowest energy, without the offset, and its state on the qubits."""
-    energy, amplitudes = _full_configuration_interaction(integrals, electrons)
+    """The lowest energy, without the offset, and its state on the qubits.
+
+    ``allows`` marks the state-vector indices of one symmetry sector, to search only there.
+    """
     alpha, beta = (
         np.bitwise_xor.reduce(flips[cistring.gen_occslst(range(len(flips)), count)], axis=1)
         for flips, count in zip(np.split(pack_bits(mode_flips), 2), electrons, strict=True)
     )
     support = (alpha[:, None] ^ beta).ravel()
+    allowed = np.full(len(support), True) if allows is None else allows(support)
+    energy, amplitudes = _full_configuration_interaction(integrals, electrons, allowed)
+    support = support[allowed]
     order = np.argsort(support)
     kept = order[abs(amplitudes[order]) > NEGLIGIBLE_AMPLITUDE]
     return energy, SparseState(len(mode_flips), support[kept], amplitudes[kept])
 
 
 def _full_configuration_interaction(
-    integrals: Integrals, electrons: tuple[int, int]
+    integrals: Integrals, electrons: tuple[int, int], allowed: np.ndarray
 ) -> tuple[float, np.ndarray]:
     orbitals = len(integrals.one_body)
-    size = math.prod(math.comb(orbitals, count) for count in electrons)
+    size = int(allowed.sum())
     tensor = direct_spin1.absorb_h1e(
         integrals.one_body, integrals.two_body, orbitals, electrons, fac=0.5
     )
 
     def apply(vector: np.ndarray) -> np.ndarray:
-        return np.ravel(direct_spin1.contract_2e(tensor, vector, orbitals, electrons))
+        whole = np.zeros(len(allowed))
+        whole[allowed] = vector
+        return np.ravel(direct_spin1.contract_2e(tensor, whole, orbitals, electrons))[allowed]
 
     if size == 1:
         return float(apply(np.ones(1))[0]), np.ones(1)

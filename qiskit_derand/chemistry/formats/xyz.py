@@ -1,134 +1,189 @@
-"""Read XYZ files as editors, spreadsheets and other programs save them."""
+"""Read XYZ text as editors, spreadsheets and other programs write it."""
 
-import codecs
 import re
-import unicodedata
-from pathlib import Path
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from pyscf.data.elements import ELEMENTS
+from pyscf.data.nist import BOHR
 
-from qiskit_derand.chemistry.electrons.geometry import Atom, make_atom, make_geometry
+from qiskit_derand.chemistry.electrons.geometry import Atom, check_atom_count, make_geometry
+from qiskit_derand.chemistry.electrons.system import Settings
+from qiskit_derand.chemistry.formats import xyz_columns, xyz_comment
+from qiskit_derand.chemistry.formats.text import Line, is_number, split_fields
+from qiskit_derand.chemistry.formats.xyz_columns import NUMBERED, PLAIN, Columns
+
+_MAX_COMMENT_LENGTH = 20_000
+_QM9_TRAILER_LINES = 3  # Frequencies, SMILES and InChI.
+_UNIT_LINE = re.compile(r"units?[\s=:]+[\w.]+", re.IGNORECASE)
 
 
-class _Line(NamedTuple):
-    number: int
-    text: str
-    fields: list[str]
+class Structure(NamedTuple):
+    """Atoms in Ångström, and what their source says about them."""
+
+    atoms: tuple[Atom, ...]
+    stated: Settings
 
 
-def read_xyz(path: Path) -> tuple[Atom, ...]:
-    """The one geometry in an XYZ file. The atom count and the comment line are optional."""
+class _Parts(NamedTuple):
+    comment: str
+    columns: Columns
+    lines: list[Line]
+
+
+def parse_xyz(text: str, given: Settings) -> Structure:
+    """The one geometry in the text. The comment is not asked for what is ``given``."""
+    comment, columns, lines = _split(text)
+    check_atom_count(len(lines))
+    atoms = [xyz_columns.parse_atom(line, columns) for line in lines]
+    if columns is PLAIN:
+        xyz_columns.refuse_shifted_columns(lines, atoms)
+    comment = xyz_columns.PROPERTIES.sub("properties", comment)
+    unit = None if given.unit else xyz_comment.read_unit(comment)
+    geometry = make_geometry(in_angstrom(atoms, given.unit or unit))
+
+    parts = _Parts(comment, columns, lines)
+    charge = _charge(parts, atoms, given)
+    spin = None
+    if given.spin is None:
+        electrons = sum(atom.atomic_number for atom in atoms)
+        electrons -= (given.charge or 0) if charge is None else charge
+        spin = _spin(parts, electrons)
+    return Structure(geometry, Settings(charge=charge, spin=spin, unit=unit))
+
+
+def in_angstrom(atoms: Sequence[Atom], unit: str | None) -> list[Atom]:
+    scale = BOHR if unit == "bohr" else 1.0
+    return [Atom(symbol, tuple(scale * x for x in position)) for symbol, position in atoms]
+
+
+def _charge(parts: _Parts, atoms: list[Atom], given: Settings) -> int | None:
     try:
-        lines = _atom_lines(_content_lines(_decode(path.read_bytes())))
-        atoms = [_parse_atom(line) for line in lines]
-        _refuse_charge_column(lines, atoms)
-        return make_geometry(atoms)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        charge = xyz_comment.read_charge(parts.comment)
+        if charge is None:
+            names = ("initial_charges", "formal_charges", "charges", "charge")
+            charge = _whole_total(parts, "charge", names)
+        if charge is None:
+            xyz_comment.refuse_unnumbered_charge(parts.comment, {atom.symbol for atom in atoms})
+    except ValueError:
+        if given.charge is None:
+            raise
+        return None
+    return charge
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    # Only the comment can hold letters of a legacy code page, so there is no need to guess which.
-    text = unicodedata.normalize("NFKC", data.decode(encoding, errors="replace"))
-    return text.replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+def _spin(parts: _Parts, electrons: int) -> int | None:
+    spin = xyz_comment.read_spin(parts.comment, electrons)
+    if spin is None and (moment := _whole_total(parts, "spin", ("initial_magmoms", "magmoms"))):
+        return abs(moment)
+    return spin
 
 
-def _content_lines(text: str) -> list[_Line]:
-    lines = (
-        _Line(number, line.strip(), _split(line))
-        for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1)
-    )
-    return [line for line in lines if line.fields]
+def _whole_total(parts: _Parts, what: str, names: Sequence[str]) -> int | None:
+    total = xyz_columns.column_total(parts.lines, parts.columns, *names)
+    if total is None:
+        return None
+    if not abs(total) < 100 or abs(total - round(total)) > 0.05:
+        raise ValueError(f"the atoms' {what}s add up to {total:.3g}; give the {what}")
+    return round(total)
 
 
-def _split(line: str) -> list[str]:
-    """The fields before any ``#``. Commas separate them only if nothing else does."""
-    line = line.partition("#")[0]
-    fields = [field.strip(",") for field in re.findall(r'[^\s;"]+', line)]
-    if len(fields) < 4 or re.search(r"[A-Za-z],\S", fields[0]):
-        return re.findall(r'[^\s;",]+', line)
-    return [field for field in fields if field]
-
-
-def _atom_lines(lines: list[_Line]) -> list[_Line]:
-    """The lines left after the header, checked against its atom count."""
+def _split(text: str) -> _Parts:
+    """Tell the comment from the atoms. The count and the comment are both optional."""
+    remarks, lines = _remarks_and_lines(text)
     if not lines:
-        raise ValueError("the file is empty")
-    header, *body = lines
-    if not _is_count(header):
-        return lines
-    count = int(header.fields[0])
-    if body and not _is_atom(body[0]):
-        comment, *body = body
-        _refuse_bohr(comment)
-    if len(body) > count and _is_count(body[count]):
-        raise ValueError(f"a second geometry starts on line {body[count].number}; keep only one")
-    if len(body) != count:
-        for line in body:
-            _parse_atom(line)  # A stray line is the likelier cause, and this names it.
-        raise ValueError(f"line {header.number} announces {count} atoms, but {len(body)} follow")
-    return body
+        raise ValueError("the file is empty" if not remarks else "the file holds only remarks")
+    header, count = lines[0], None
+    if _is_charge_and_multiplicity(lines):
+        remarks.append(lines.pop(0).text)
+    elif _is_count(header):
+        count = int(lines.pop(0).fields[0])
+        check_atom_count(count)
+        remarks.append(header.text.partition(header.fields[0])[2])
+        if lines and _is_comment(lines, count, xyz_columns.declared_columns("\n".join(remarks))):
+            remarks.append(lines.pop(0).text)
+
+    comment = "\n".join(remark.strip(' \t#!,;"') for remark in remarks)
+    if len(comment) > _MAX_COMMENT_LENGTH:
+        raise ValueError(f"the comments are longer than {_MAX_COMMENT_LENGTH:,} characters")
+    comment = re.sub(r"[^\S\n]+", " ", comment)
+    xyz_comment.refuse_periodic(comment)
+    columns = xyz_columns.declared_columns(comment)
+    if not columns and any(xyz_comment.is_cell(line.fields) for line in lines[:1] + lines[-3:]):
+        raise xyz_comment.periodic_error()
+    columns = columns or (NUMBERED if lines and xyz_columns.is_numbered_atom(lines[0]) else PLAIN)
+    if count is not None:
+        lines = _counted(lines, count, header, columns)
+    return _Parts(comment, columns, lines)
 
 
-def _is_count(line: _Line) -> bool:
-    return line.fields[0].isdecimal() and len(line.fields) < 4
+def _remarks_and_lines(text: str) -> tuple[list[str], list[Line]]:
+    remarks, lines = [], []
+    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
+        # An atom string has several atoms on a line, between semicolons.
+        pieces = [piece.strip() for piece in line.partition("#")[0].split(";") if piece.strip()]
+        is_string = len(pieces) > 1 and any(_is_bare_atom(piece) for piece in pieces[:2])
+        for piece in pieces if is_string else [line]:
+            if piece.startswith("#") or _UNIT_LINE.fullmatch(piece):
+                remarks.append(piece)
+            elif fields := split_fields(piece):
+                lines.append(Line(number, piece, fields))
+    return remarks, lines
 
 
-def _is_atom(line: _Line) -> bool:
-    try:
-        _parse_atom(line)
-    except ValueError:
+def _is_bare_atom(text: str) -> bool:
+    line = Line(0, text, split_fields(text))
+    return len(line.fields) == 4 and xyz_columns.is_atom(line, PLAIN)
+
+
+def _is_charge_and_multiplicity(lines: list[Line]) -> bool:
+    """Whether the text starts as Gaussian's and Psi4's geometries do: ``0 1``, then an atom."""
+    return (
+        len(lines) > 1
+        and re.fullmatch(r"[-+]?\d \d\d?", " ".join(lines[0].fields)) is not None
+        and lines[1].number - lines[0].number < 2
+        and xyz_columns.is_atom(lines[1], PLAIN)
+    )
+
+
+def _is_count(line: Line) -> bool:
+    if not line.fields[0].isdecimal() or len(line.fields[0]) > 18:
         return False
-    return True
+    return len(line.fields) < 4 or not (
+        is_number(line.fields[1]) or xyz_columns.is_numbered_atom(line)
+    )
 
 
-def _parse_atom(line: _Line) -> Atom:
-    try:
-        if len(line.fields) < 4:
-            raise ValueError("expected an element and three coordinates")
-        label, *coordinates = line.fields[:4]
-        return make_atom(_parse_element(label), [_parse_number(text) for text in coordinates])
-    except ValueError as error:
-        raise ValueError(f"line {line.number} ({line.text[:60]!r}): {error}") from None
+def _is_comment(lines: list[Line], count: int, columns: Columns | None) -> bool:
+    """Whether the line after the count is a comment, and not the first atom."""
+    first = lines[0]
+    if xyz_columns.is_numbered_atom(first) and first.fields[0] == "1":
+        return False
+    if xyz_columns.is_atom(first, columns or PLAIN):
+        # A row of figures, such as a frame number and energies, can pass for an atom.
+        is_figures = is_number(first.fields[0]) and not is_number(lines[-1].fields[0])
+        return is_figures and len(lines) == count + 1
+    # A mistyped first atom is better named than counted as missing.
+    has_position = len(first.fields) == 4 and all(map(is_number, first.fields[1:]))
+    return not (has_position and len(lines) == count)
 
 
-def _parse_element(label: str) -> str:
-    """The symbol in ``O``, ``8`` or a numbered label such as ``O1``."""
-    if label.isdecimal():
-        return ELEMENTS[int(label)] if 0 < int(label) < len(ELEMENTS) else label
-    return label.rstrip("0123456789")
+def _is_qm9_trailer(lines: list[Line], columns: Columns) -> bool:
+    return (
+        0 < len(lines) <= _QM9_TRAILER_LINES
+        and lines[-1].fields[0].lower().startswith("inchi=")
+        and not any(line.text[0].isalpha() and xyz_columns.is_atom(line, columns) for line in lines)
+    )
 
 
-def _parse_number(text: str) -> float:
-    """A number, also with a decimal comma or a Fortran (``D``) or Mathematica (``*^``) exponent."""
-    try:
-        return float(re.sub(r"[dD]|\*\^", "e", text.replace(",", ".")))
-    except ValueError:
-        raise ValueError(f"{text[:20]!r} is not a number") from None
-
-
-def _refuse_bohr(comment: _Line) -> None:
-    text = comment.text.lower()
-    if "bohr" in text and not re.search("[aå]ngstr", text):
-        raise ValueError(
-            f"line {comment.number} mentions Bohr, but coordinates are read as Ångström; "
-            "convert them, or remove the word if they already are"
-        )
-
-
-def _refuse_charge_column(lines: list[_Line], atoms: list[Atom]) -> None:
-    """GAMESS writes ``O 8.0 x y z``, which would pass for an atom with an extra column."""
-    if atoms and all(
-        len(line.fields) > 4 and atom.position[0] == atom.atomic_number
-        for line, atom in zip(lines, atoms, strict=True)
-    ):
-        raise ValueError("the second column looks like the nuclear charge, not x; remove it")
+def _counted(lines: list[Line], count: int, header: Line, columns: Columns) -> list[Line]:
+    """The atom lines, checked against the header's count."""
+    rest = lines[count:]
+    if _is_qm9_trailer(rest, columns):
+        return lines[:count]
+    if second := next((line for line in rest if _is_count(line)), None):
+        raise ValueError(f"a second geometry starts on line {second.number}; keep only one")
+    if len(lines) != count:
+        for line in lines:
+            xyz_columns.parse_atom(line, columns)  # A stray line is the likelier cause.
+        raise ValueError(f"line {header.number} announces {count} atoms, but {len(lines)} follow")
+    return lines

@@ -9,17 +9,21 @@ from qiskit_nature.second_q.circuit.library.ansatzes.utils import generate_fermi
 from qiskit_nature.second_q.mappers.mode_based_mapper import ModeBasedMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
+from qiskit_derand.chemistry.qubits.sector import Sector
+
 
 def uccsd_ansatz(
     hamiltonian: SparsePauliOp,
-    hartree_fock: str,
+    hartree_fock: np.ndarray,
     num_particles: tuple[int, int],
     mapper: ModeBasedMapper,
+    sector: Sector,
 ) -> QuantumCircuit:
     """Π exp(θ_k (T_k − T_k†)) on the Hartree-Fock state, in standard gates.
 
     An excitation that no term of the Hamiltonian makes breaks a symmetry of the molecule. Its best
     angle is zero, so it is left out. Doubles come first, because singles only help once they act.
+    ``hamiltonian`` and the bits ``hartree_fock`` are those before ``sector`` removes any qubit.
     """
     num_qubits = hamiltonian.num_qubits
     allowed_flips = {flip.tobytes() for flip in hamiltonian.paulis.x}
@@ -32,11 +36,14 @@ def uccsd_ansatz(
     ]
     generators = [each for each in generators if each.paulis.x[0].tobytes() in allowed_flips]
 
-    circuit = QuantumCircuit(num_qubits, name="UCCSD")
-    circuit.x(np.flatnonzero([bit == "1" for bit in reversed(hartree_fock)]).tolist())
+    circuit = QuantumCircuit(len(sector.kept), name="UCCSD")
+    for qubit in np.flatnonzero(hartree_fock[sector.kept]).tolist():
+        circuit.x(qubit)
     for generator, angle in zip(generators, ParameterVector("θ", len(generators)), strict=True):
         # A generator's Pauli terms commute, so one Trotter step is exact.
-        circuit.compose(PauliEvolutionGate(generator, angle).definition, inplace=True)
+        circuit.compose(
+            PauliEvolutionGate(sector.reduce(generator), angle).definition, inplace=True
+        )
     return circuit
 
 

@@ -8,7 +8,7 @@ from qiskit_nature.second_q.mappers import BravyiKitaevMapper, JordanWignerMappe
 from qiskit_nature.second_q.mappers.mode_based_mapper import ModeBasedMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_derand.chemistry.electrons.active_space import Integrals
+from qiskit_derand.chemistry.electrons.integrals import Integrals
 
 MAPPERS = {
     "jordan-wigner": JordanWignerMapper,
@@ -59,6 +59,13 @@ def _hop(p: int, q: int, size: int) -> FermionicOp:
     """a†_p a_q + a†_q a_p for both spins; for p = q, the occupation number."""
     labels = [f"+_{i + spin} -_{j + spin}" for spin in (0, size) for i, j in ((p, q), (q, p))]
     return FermionicOp(dict.fromkeys(labels, 1.0), num_spin_orbitals=2 * size)
+
+
+def number_operators(mapper: ModeBasedMapper, size: int) -> list[SparsePauliOp]:
+    """The numbers of α and of β electrons in ``size`` orbitals."""
+    spins = (range(size), range(size, 2 * size))
+    numbers = ({f"+_{mode} -_{mode}": 1.0 for mode in modes} for modes in spins)
+    return [mapper.map(FermionicOp(terms, num_spin_orbitals=2 * size)) for terms in numbers]
 
 
 def mode_flips(mapper: ModeBasedMapper, num_modes: int) -> np.ndarray:

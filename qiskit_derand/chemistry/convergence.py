@@ -1,0 +1,33 @@
+"""The picture of a VQE run."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from qiskit_derand.chemistry.benchmark.plots import CHEMICAL_ACCURACY
+from qiskit_derand.chemistry.vqe import VqeResult
+
+
+def plot_convergence(result: VqeResult, title: str) -> Figure:
+    """The measured energies against the shots spent, each with one standard error."""
+    figure = Figure((7, 4.6), layout="constrained")
+    axes = figure.add_subplot()
+    ground = result.ground_energy
+    axes.axhline(result.hartree_fock_energy, color="#999999", ls="--", label="Hartree-Fock")
+    axes.axhline(ground, color="black", lw=1, label="exact ground state")
+    band = ground - CHEMICAL_ACCURACY, ground + CHEMICAL_ACCURACY
+    axes.axhspan(*band, color="#009E73", alpha=0.15, lw=0, label="within 1.6 mHa")
+    for steps, style in [
+        (result.history[:-1], {"label": "search", "color": "#0072B2", "marker": "o"}),
+        (result.history[-1:], {"label": "final measurement", "color": "#D55E00", "marker": "D"}),
+    ]:
+        if steps:
+            points = ((step.shots, step.energy, step.standard_error) for step in steps)
+            axes.errorbar(*zip(*points, strict=True), capsize=3, markersize=4, lw=1, **style)
+    axes.set_title(title, parse_math=False)
+    axes.set(xlabel="shots spent", ylabel="energy ± one standard error (Ha)")
+    axes.set_xlim(0, 1.05 * result.shots or 1)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
