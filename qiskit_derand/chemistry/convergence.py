@@ -1,5 +1,7 @@
 """The picture of a VQE run."""
 
+from dataclasses import astuple
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
@@ -16,13 +18,15 @@ def plot_convergence(result: VqeResult, title: str) -> Figure:
     axes.axhline(ground, color="black", lw=1, label="exact ground state")
     band = ground - CHEMICAL_ACCURACY, ground + CHEMICAL_ACCURACY
     axes.axhspan(*band, color="#009E73", alpha=0.15, lw=0, label="within 1.6 mHa")
-    for steps, style in [
-        (result.history[:-1], {"label": "search", "color": "#0072B2", "marker": "o"}),
-        (result.history[-1:], {"label": "final measurement", "color": "#D55E00", "marker": "D"}),
+    for steps, label, color, style in [
+        (result.history[:-1], "search", "#0072B2", "o-"),
+        (result.history[-1:], "final measurement", "#D55E00", "D"),
     ]:
         if steps:
-            points = ((step.shots, step.energy, step.standard_error) for step in steps)
-            axes.errorbar(*zip(*points, strict=True), capsize=3, markersize=4, lw=1, **style)
+            shots, energies, errors = zip(*map(astuple, steps), strict=True)
+            axes.errorbar(
+                shots, energies, errors, fmt=style, label=label, color=color, capsize=3, ms=4, lw=1
+            )
     axes.set_title(title, parse_math=False)
     axes.set(xlabel="shots spent", ylabel="energy ± one standard error (Ha)")
     axes.set_xlim(0, 1.05 * result.shots or 1)

@@ -1,6 +1,7 @@
 """Compare measurement methods on the exact ground states of molecules."""
 
 import argparse
+import os
 import sys
 
 from qiskit_derand.cli.options import (
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
 
     # Files and atom strings can bring a charge and a spin, which the table does not show.
     for source in args.molecules:
-        if not known_name(source):
+        if not known_name(source) and not _is_pipe(source):
             molecule = Molecule(source, **molecule_options(args))
             print(molecule.name, describe(molecule), sep="\n", end="\n\n", file=sys.stderr)
     result = run_benchmark(
@@ -81,3 +82,8 @@ def run(args: argparse.Namespace) -> None:
         result.plot_errors().savefig(args.plot_errors, dpi=DOTS_PER_INCH)
     if args.plot_shots_needed:
         result.plot_shots_needed().savefig(args.plot_shots_needed, dpi=DOTS_PER_INCH)
+
+
+def _is_pipe(source: str) -> bool:
+    """A pipe can be read only once, and the benchmark needs it."""
+    return os.path.exists(source) and not os.path.isfile(source)

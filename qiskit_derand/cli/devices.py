@@ -19,7 +19,8 @@ def find_backend(name: str) -> BackendV2:
     """One of IBM's fake devices, or else a real one of the saved account."""
     if find_spec("qiskit_ibm_runtime") is None:
         raise ModuleNotFoundError(
-            '--backend needs the IBM extra: run `pip install ".[ibm]"` in the qiskit-derand checkout.'
+            "--backend needs the IBM extra: "
+            'run `pip install ".[ibm]"` in the qiskit-derand checkout.'
         )
     return _fake_backend(name) if is_fake(name) else _real_backend(name)
 
@@ -28,12 +29,12 @@ def _fake_backend(name: str) -> BackendV2:
     from qiskit_ibm_runtime import fake_provider
 
     kinds = {
-        kind.backend_name: kind
+        known: kind
         for kind in vars(fake_provider).values()
-        if isinstance(kind, type) and getattr(kind, "backend_name", None)
+        if isinstance(kind, type) and (known := getattr(kind, "backend_name", None))
     }
-    for known, kind in kinds.items():
-        if _letters(name) in (_letters(known), _letters(kind.__name__)):
+    for each, kind in kinds.items():
+        if _letters(name) in (_letters(each), _letters(kind.__name__)):
             return kind()
     raise ValueError(f"there is no fake device {name!r}; choose from {', '.join(sorted(kinds))}")
 

@@ -122,6 +122,23 @@ def test_large_hamiltonian_needs_no_ground_state():
         _ = molecule.ground_state
 
 
+def test_oversized_hamiltonian_is_refused_before_it_is_built():
+    with pytest.raises(ValueError, match="145 orbitals and the limit is 64"):
+        _ = Molecule("NH3", basis="cc-pvqz").hamiltonian
+
+
+@pytest.mark.parametrize(("name", "space"), [("LiH", (2, 3)), ("NH3", (4, 4)), ("BeH2", (2, 2))])
+def test_cutting_a_degenerate_level_warns(name, space):
+    with pytest.warns(UserWarning, match="cuts a degenerate level"):
+        _ = Molecule(name, active_space=space).hamiltonian
+
+
+@pytest.mark.parametrize("space", [(2, 2), (2, 4), (2, [1, 3, 4])])
+def test_whole_levels_do_not_warn(space, recwarn):
+    _ = Molecule("LiH", active_space=space).hamiltonian
+    assert not [each for each in recwarn if each.category is UserWarning]
+
+
 def test_sparse_expectations_match_qiskits():
     support = np.array([0, 3, 5, 6, 9, 10, 12, 13])
     state = SparseState(4, support, random_statevector(8, seed=0).data)
@@ -140,6 +157,16 @@ def test_sparse_expectations_match_qiskits():
         ("H2", {"basis": "sto-99"}, "no basis 'sto-99' for H"),
         ("H2", {"basis": "H S\n 1+1 1"}, "must be a name"),
         ([("I", (0, 0, 0))], {"basis": "def2-svp"}, "core potential"),
+        ("H2O", {"basis": "ccECP-cc-pVDZ"}, "core potential"),
+        ("H2", {"basis": "bfd-vdz"}, "core potential"),
+        ("LiH", {"basis": "gth-szv"}, "core potential"),
+        ("Na 0 0 0", {"basis": "lanl2dz"}, "core potential"),
+        ("I 0 0 0", {"basis": "def2-mtzvp"}, "core potential"),
+        ("H2", {"charge": 0.5}, "whole number"),
+        ("H2", {"unit": "nm"}, "angstrom or bohr"),
+        ("H2", {"unit": "bohr"}, "does not apply to a named molecule"),
+        ([("C", (0, 0, 2 * z)) for z in range(200)], {}, "1,000 basis functions"),
+        ((("H", (0, 0, z)) for z in range(10**9)), {}, "more atoms than the limit"),
         ("H2", {"mapping": "ternary"}, "unknown mapping 'ternary'"),
         ("H2", {"charge": 2}, "no electrons"),
         ("H2", {"charge": -3}, "do not fit"),

@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from qiskit_derand.chemistry import Molecule
+from qiskit_derand.chemistry.convergence import plot_convergence
 from qiskit_derand.chemistry.optimizer import sweep
 from qiskit_derand.chemistry.vqe import exact_energy, run_vqe
 
@@ -41,6 +42,20 @@ def test_h2_reaches_chemical_accuracy_for_nine_seeds_of_ten():
     assert (gaps < CHEMICAL_ACCURACY).sum() >= 9
     scores = [(r.energy - r.exact_energy_at_parameters) / r.standard_error for r in results]
     assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.8
+
+
+def test_history_holds_a_measured_energy_for_every_step():
+    result = run_vqe(Molecule("H2"), shots=4000, final_shots=8000, sweeps=2, seed=0)
+    first, second, final = result.history
+    assert [step.shots for step in result.history] == pytest.approx([2e4, 4e4, 4.8e4], rel=0.01)
+    assert first.energy == pytest.approx(result.hartree_fock_energy, abs=4 * first.standard_error)
+    assert second.energy == pytest.approx(result.ground_energy, abs=4 * second.standard_error)
+    assert final.energy == result.energy
+
+    search, last = plot_convergence(result, "H2").axes[0].containers
+    assert search.lines[0].get_ydata().tolist() == [first.energy, second.energy]
+    (bar,) = last.lines[2][0].get_segments()
+    assert np.ptp(bar[:, 1]) == pytest.approx(2 * result.standard_error)
 
 
 def test_molecule_without_excitations_is_just_measured():

@@ -7,24 +7,8 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
-from qiskit_derand.cli import main
-
 DATA = Path(__file__).parents[1] / "chemistry" / "data"
 QUICK = ["--shots", "2e3", "--final-shots", "20_000", "--sweeps", "1"]
-
-
-@pytest.fixture
-def command(capsys):
-    """Run the command; give its exit status, stdout and stderr."""
-
-    def run(*arguments):
-        try:
-            status = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_vqe_prints_the_energies_and_nothing_on_stderr(command):
@@ -34,14 +18,16 @@ def test_vqe_prints_the_energies_and_nothing_on_stderr(command):
     assert "Exact ground state          -1.137199 Ha" in out
 
 
-def test_vqe_json_keeps_format_version_1_and_repeats_with_a_seed(command):
+def test_vqe_json_keeps_the_keys_of_every_version_and_repeats_with_a_seed(command):
     first, again, other = (command("vqe", "H2", "--json", "--seed", s, *QUICK) for s in (1, 1, 2))
     assert first == again
     report = json.loads(first[1])
     assert report["energy"] != json.loads(other[1])["energy"]
     assert report["shots"] == pytest.approx(5 * 2000 + 20_000, rel=0.01)
-    sample = json.loads((DATA / "vqe-v1.json").read_text())
-    assert {key: type(report[key]) for key in sample} == {k: type(v) for k, v in sample.items()}
+    for name in ("vqe-v1.json", "vqe-v2.json"):
+        sample = json.loads((DATA / name).read_text())
+        assert {key: type(report[key]) for key in sample} == {k: type(v) for k, v in sample.items()}
+    assert report.keys() == sample.keys()
     assert report["format_version"] == sample["format_version"]
 
 
@@ -52,15 +38,55 @@ def test_vqe_takes_a_file_and_molecule_options(command):
     assert report["exact_energy_at_parameters"] < report["hartree_fock_energy"]
 
 
+def test_vqe_says_what_it_solves_and_who_decided(command, tmp_path):
+    path = tmp_path / "ion.xyz"
+    path.write_text("3\ncharge=1 units=bohr\nH 0 0 0\nH 0 0 1.7\nH 0 1.7 0\n")
+    _, out, _ = command("vqe", path, "--active-space", 2, 2, "--seed", 0, *QUICK)
+    words = " ".join(out.split())
+    assert "Charge +1 (from the file) Spin 0 unpaired electrons (by default)" in words
+    assert "2 electrons in 2 orbitals: 0, 1 (from the command line)" in words
+    assert "Unit bohr (from the file)" in words
+
+    _, _, err = command("benchmark", path, "--mappings", "jw", "--methods", "ldf")
+    assert "Charge +1 (from the file)" in " ".join(err.split())
+
+
 @pytest.mark.parametrize(
-    ("arguments", "title"),
-    [(["vqe", "H2", *QUICK], "VQE"), (["benchmark", "H2", "--methods", "ldf"], "benchmark")],
+    ("source", "options", "qubits"),
+    [
+        ("H 0 0 0; H 0 0 0.74", ["--taper"], 1),
+        (DATA / "h2.fcidump", ["--mapping", "parity", "--two-qubit-reduction"], 2),
+    ],
 )
-def test_progress_goes_to_a_terminal_on_stderr(command, monkeypatch, arguments, title):
+def test_vqe_takes_text_and_integrals_on_fewer_qubits(command, source, options, qubits):
+    report = json.loads(command("vqe", source, "--json", "--seed", 0, *options, *QUICK)[1])
+    assert report["qubits"] == qubits
+    assert report["exact_energy_at_parameters"] == pytest.approx(-1.137284, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_warnings_are_plain_lines_on_stderr(command):
+    _, out, err = command("vqe", "LiH", "--active-space", 2, 3, "--json", "--sweeps", 0)
+    assert err.startswith("qiskit-derand: warning: the active space cuts a degenerate level")
+    assert json.loads(out)["active_space"] == {"electrons": 2, "orbitals": [1, 2, 3]}
+
+
+def test_vqe_draws_its_convergence_whatever_the_file_is_called(command, tmp_path):
+    path = tmp_path / "$a^$.xyz"
+    path.write_text("H 0 0 0\nH 0 0 0.74\n")
+    assert command("vqe", path, "--plot", tmp_path / "run.png", "--seed", 0, *QUICK)[0] == 0
+    assert imread(tmp_path / "run.png").std() > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "title", "version"),
+    [(["vqe", "H2", *QUICK], "VQE", 2), (["benchmark", "H2", "--methods", "ldf"], "benchmark", 1)],
+)
+def test_progress_goes_to_a_terminal_on_stderr(command, monkeypatch, arguments, title, version):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     _, out, err = command(*arguments, "--json", "--seed", 0)
     assert f"{title}:" in err
-    assert json.loads(out)["format_version"] == 1
+    assert json.loads(out)["format_version"] == version
 
 
 def test_ctrl_c_cancels_the_job_and_stops_cleanly(command, monkeypatch):
@@ -74,7 +100,7 @@ def test_ctrl_c_cancels_the_job_and_stops_cleanly(command, monkeypatch):
             cancelled.append(self)
 
     monkeypatch.setattr("qiskit_derand.DerandomizedEstimator.run", lambda *_: InterruptedJob())
-    assert command("vqe", "H2") == (130, "", "qiskit-derand: interrupted\n")
+    assert command("vqe", "H2", "--json") == (130, "", "qiskit-derand: interrupted\n")
     assert len(cancelled) == 1
 
 
@@ -106,6 +132,11 @@ def test_benchmark_writes_a_table_a_file_and_both_plots(command, tmp_path, monke
         (["vqe", "H2", "--seed", "x"], "--seed: 'x' is not a whole number"),
         (["vqe", "H2", "--active-space", 2, "all"], "--active-space takes numbers"),
         (["vqe", "NH3", "--basis", "cc-pvqz"], "290 qubits"),
+        (["vqe", "NH3", "--basis", "cc-pvqz", "--taper"], "290 qubits"),
+        (["vqe", "H 0 0 0; H 0 0 1+1"], "'1+1' is not a number"),
+        (["vqe", "H2", "--backend", "fake_atlantis"], "choose from fake_"),
+        (["vqe", "H2", "--plot", "curve.txt"], "must end in .png"),
+        (["vqe", "H2", "--journal", DATA], "is a folder"),
         (["benchmark", "--mappings", "qubit"], "unknown mapping"),
         (["benchmark", "--output", "results.txt"], "must end in .json or .csv"),
         (["benchmark", "--plot-errors", DATA / "missing" / "plot.png"], "no folder"),

@@ -23,7 +23,8 @@ def read_problem(problem: ElectronicStructureProblem, given: Settings) -> System
         raise ValueError("the problem has no num_particles; set them")
     alpha, beta = map(int, problem.num_particles)
     atoms = _atoms(problem)
-    stated = Settings(charge=problem.molecule.charge if atoms else None, spin=abs(alpha - beta))
+    charge = None if problem.molecule is None else int(problem.molecule.charge)
+    stated = Settings(charge=charge, spin=abs(alpha - beta))
     name = formula(atoms) or "problem"
     return system_of_integrals(
         name, atoms, _integrals(problem), alpha + beta, given, stated, "problem"

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TypeAlias, cast
 
 from pyscf import gto
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
@@ -27,7 +28,7 @@ from qiskit_derand.chemistry.formats.pyscf_mole import read_mole
 from qiskit_derand.chemistry.formats.text import decode, normalize
 from qiskit_derand.chemistry.formats.xyz import in_angstrom
 
-Source = (
+Source: TypeAlias = (
     str
     | os.PathLike[str]
     | Iterable[tuple[str, Sequence[float]]]
@@ -57,7 +58,8 @@ def read_source(source: Source, given: Settings) -> System:
             "a molecule is a name, a path, an atom string, (symbol, position) pairs, a PySCF Mole "
             f"or a Nature ElectronicStructureProblem, not {type(source).__name__}"
         )
-    atoms = make_geometry(in_angstrom(make_geometry(source), given.unit))
+    pairs = cast(Iterable[tuple[str, Sequence[float]]], source)
+    atoms = make_geometry(in_angstrom(make_geometry(pairs), given.unit))
     return system_of_atoms(formula(atoms), atoms, given, Settings(), "atoms")
 
 

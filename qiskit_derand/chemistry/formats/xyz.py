@@ -127,6 +127,8 @@ def _remarks_and_lines(text: str) -> tuple[list[str], list[Line]]:
                 remarks.append(piece)
             elif fields := split_fields(piece):
                 lines.append(Line(number, piece, fields))
+                if is_string and len(fields) > 4:
+                    raise lines[-1].error("expected only an element and three coordinates")
     return remarks, lines
 
 

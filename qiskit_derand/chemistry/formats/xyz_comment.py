@@ -10,17 +10,18 @@ from collections.abc import Collection
 from qiskit_derand.chemistry.formats.text import is_number, parse_number
 
 _IS = r"""["']?\s*(?:[=:]|\bis\b|\bof\b)?\s*["'(]?\s*"""
-_VALUE = r"([-+]?\d{1,9}(?:\.\d*)?(?:e[-+]?\d{1,2})?(?:/2|[-+](?!\w))?)(?![\w.:]*\d|[a-z])"
+_VALUE = r"([-+]?\d{1,9}(?:\.\d*)?(?:e[-+]?\d{1,2})?(?:/2|[-+](?!\w))?)(?![.:]?\d|[a-z])"
 _CHARGE_KEY = r"(?:(?:total|tot|net|formal|molecular|mol)[ _-]?)?(?:charge|chrg|chg)"
 _MULTIPLICITY_KEY = (
     r"(?:(?:spin|molecular)[ _-]?)?(?:multiplicity|multip|multi(?=\s*[=:])|mult|mul)|2s\s*\+\s*1"
 )
 _UNPAIRED_KEY = r"(?:n|num)?_?unpaired(?:[ _]electrons)?|uhf(?=\s*[=:])|(?<=-)uhf|ms2|2s(?=\s*=)"
-# "0 1" as in Gaussian: alone, before or after a title, or after "charge and multiplicity".
+# "0 1" as in Gaussian: alone, beside a title or an energy, or after "charge and multiplicity".
 _TWO_INTEGERS = r"([-+]?\d)(?:\s*[,/]\s*|\s+)(1?\d)"
 _PAIRS = (
     rf"^{_TWO_INTEGERS}(?:[\s,;]*$|\s+(?![-+.\d\s]))",
     rf"{_CHARGE_KEY}[\s,/&_]*(?:and\s)?(?:{_MULTIPLICITY_KEY}){_IS}{_TWO_INTEGERS}(?![\w.])",
+    r"^(0|[-+]\d) ([1-9]) -\d+\.\d",
     r"(?<![\d.,\s])\s+\(?(0|[-+]\d)(?:,\s*|\s+)([1-9])\)?$",
 )
 _SPIN_WORDS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
@@ -35,7 +36,7 @@ _OTHER_QUANTITY = r"\b(?:e|energ\w*|etot|scf|force\w*|grad\w*|dipole\w*|field|ti
 def read_charge(comment: str) -> int | None:
     text = comment.lower()
     values = _values(_CHARGE_KEY, re.sub(_PAIRS[1], "", text))
-    values |= {value for value in _values(r"q(?=\s*=)", text) if value.is_integer()}
+    values |= _whole_values(rf"q(?=\s*=)|{_in_a_name('charge|chrg|chg')}", text)
     values |= {float(charge) for charge, _ in _pairs(text)}
     if not values and (unread := re.search(rf"(?<!\w){_CHARGE_KEY}\s*=\s*\S+", text)):
         raise ValueError(f"cannot read {unread[0][:30]!r} in the comment; give the charge")
@@ -48,9 +49,11 @@ def refuse_unnumbered_charge(comment: str, elements: Collection[str]) -> None:
     for word in re.findall(r"(?<!\S)[\w()\[\]^]{1,40}(?: \d)?[-+]{1,3}\d?\)?(?![^\s,.;])", comment):
         if set(re.findall("[A-Z][a-z]?", word)) == set(elements):
             ions.append(word)
+    # A lone signed number, or two small ones before an energy, may be a charge or a frame.
+    ions += re.findall(r"^[-+][1-9]$|^[1-4] [1-9](?= -\d+\.\d)", comment, re.MULTILINE)
     if ions:
         raise ValueError(
-            f"the comment says {ions[0]!r} but gives no charge; give the charge, "
+            f"the comment says {ions[0]!r} but gives no charge plainly; give the charge, "
             "or write it there, as in charge=-1"
         )
 
@@ -59,8 +62,9 @@ def read_spin(comment: str, electrons: int) -> int | None:
     """The number of unpaired electrons, out of this many."""
     text = comment.lower()
     values = {value - 1 for value in _values(_MULTIPLICITY_KEY, re.sub(_PAIRS[1], "", text))}
-    values |= {0.0 if pair == ("0", "0") else int(pair[1]) - 1.0 for pair in _pairs(text)}
-    values |= _values(_UNPAIRED_KEY, text)
+    values |= {value - 1 for value in _whole_values(_in_a_name("multiplicity|mult"), text)}
+    values |= {int(pair[1]) - 1.0 for pair in _pairs(text) if pair != ("0", "0")}
+    values |= {value for value in _whole_values(_UNPAIRED_KEY, text) if value >= 0}
     # A capital S can also be an entropy.
     total_spins = _values(r"(?<![*^])S(?=\s*=)", comment)
     values |= {2 * spin for spin in total_spins if (2 * spin).is_integer() and spin < 8}
@@ -75,7 +79,7 @@ def read_spin(comment: str, electrons: int) -> int | None:
 
 def _unpaired_of_bare_spin(value: float, electrons: int, text: str, known: set[float]) -> float:
     """``spin=`` is 2S to PySCF and 2S + 1 to others; only one of them fits the electrons."""
-    if not value.is_integer() or 2 * value in known:
+    if not value.is_integer() or 2 * value in known or (value == 1 and "triplet" in text):
         return 2 * value
     if (electrons - value) % 2 == 0 or value == 0:
         return value
@@ -89,8 +93,8 @@ def _unpaired_of_bare_spin(value: float, electrons: int, text: str, known: set[f
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
-    lines = (line.strip() for line in text.split("\n"))
-    return [match.groups() for line in lines for p in _PAIRS if (match := re.search(p, line))]  # type: ignore[misc]
+    found = (re.search(pair, line.strip()) for line in text.split("\n") for pair in _PAIRS)
+    return [(match[1], match[2]) for match in found if match]
 
 
 def _values(key: str, text: str) -> set[float]:
@@ -101,6 +105,16 @@ def _values(key: str, text: str) -> set[float]:
             value = value[-1] + value[:-1].lstrip("+-")
         values.add(float(value[:-2]) / 2 if value.endswith("/2") else float(value))
     return values
+
+
+def _whole_values(key: str, text: str) -> set[float]:
+    """For keys that other quantities share, such as ``q=0.41`` or ``UHF=-75.36``."""
+    return {value for value in _values(key, text) if value.is_integer()}
+
+
+def _in_a_name(key: str) -> str:
+    """The key within a longer one or a file's name, as in ``ion_charge=1`` or ``oh_mult_2``."""
+    return rf"(?:[a-z0-9]{{1,20}}_){{1,9}}(?:{key})_?"
 
 
 def _one_whole_number(values: set[float], what: str) -> int | None:
@@ -133,13 +147,17 @@ def read_unit(comment: str) -> str | None:
 
 
 def _declares(text: str, unit: str) -> bool:
-    leads = rf"(?:^|\b(?:in|to|units?|{_LENGTHS}){_IS}|[(\[{{,;]\s*)"
+    leads = rf"(?:^(?:[-+]?\d \d )?|\b(?:in|to|units?|{_LENGTHS}){_IS}|[(\[{{,;]\s*)"
     return bool(re.search(rf"{leads}{unit}(?!\s*(?:to\b|->))", text, re.MULTILINE))
 
 
 def _declares_atomic_units(text: str) -> bool:
     """Mostly "a.u." belongs to an energy, and "Au" is gold."""
-    if re.search(rf"^{_ATOMIC}$|\b{_LENGTHS}[\s:=(\[{{]*(?:are )?(?:in )?{_ATOMIC}", text, re.M):
+    if re.search(
+        rf"^(?:[-+]?\d \d )?{_ATOMIC}$|\b{_LENGTHS}[\s:=(\[{{]*(?:are )?(?:in )?{_ATOMIC}",
+        text,
+        re.M,
+    ):
         return True
     loose = re.search(
         rf"\b(?:in\s+|units?{_IS}){_ATOMIC}|atomic[ _]units|(?<!\d )\({_ATOMIC}\)", text

@@ -11,7 +11,7 @@ def row_reduce(rows: np.ndarray) -> tuple[np.ndarray, list[int]]:
     for column in reversed(range(rows.shape[1])):
         done = len(pivots)
         if rows[done:, column].any():
-            first = done + np.argmax(rows[done:, column])
+            first = done + int(np.argmax(rows[done:, column]))
             rows[[done, first]] = rows[[first, done]]
             rows[rows[:, column] & (np.arange(len(rows)) != done)] ^= rows[done]
             pivots.append(column)

@@ -1,6 +1,7 @@
 """Choosing what to benchmark, and the table, files and plots that come out."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,12 @@ def made_up(method, shots, error, bias=0.0, paper_error=None):
 def test_files_keep_format_version_1(sample, tmp_path, name):
     sample.save(tmp_path / name)
     assert (tmp_path / name).read_text() == (DATA / name).read_text()
+
+
+def test_a_name_is_no_formula_in_a_spreadsheet(tmp_path):
+    row = replace(made_up("ldf", 100, 0.05), molecule="=1+1.xyz")
+    BenchmarkResult((row,)).save(tmp_path / "out.csv")
+    assert "\n1,'=1+1.xyz," in (tmp_path / "out.csv").read_text()
 
 
 def test_unknown_file_type_is_refused(sample, tmp_path):
@@ -67,6 +74,8 @@ def test_a_figure_does_not_depend_on_what_else_is_asked_for():
         ("H2", {"basis": "3-21g"}, None),
         ("H2", {"charge": 1}, None),
         ("H2", {"shots": 2000}, None),
+        ("H 0 0 0; H 0 0 1", {"basis": "6-31g"}, None),
+        ("H2", {"taper": True}, None),
         (DATA / "water.xyz", {"active_space": (2, 2)}, None),
     ],
 )

@@ -1,0 +1,120 @@
+"""``vqe`` with a backend and a journal. A stand-in takes the place of IBM's service."""
+
+import io
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+import qiskit_ibm_runtime
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_ibm_runtime.accounts import AccountNotFoundError
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from qiskit_derand import DerandomizedEstimator
+from qiskit_derand.cli.devices import find_backend
+
+SMALL = ["H2", "--two-qubit-reduction", "--shots", "2000", "--final-shots", "8000", "--json"]
+
+
+@pytest.fixture(autouse=True)
+def service(monkeypatch):
+    class Service:
+        has_account = True
+        opened = 0
+
+        def __init__(self):
+            Service.opened += 1
+            if not self.has_account:
+                raise AccountNotFoundError("Unable to find account.")
+
+        def backend(self, name):
+            if name != "ibm_manila":
+                raise QiskitBackendNotFoundError("No backend matches the criteria.")
+            return FakeManilaV2()
+
+    monkeypatch.setattr(qiskit_ibm_runtime, "QiskitRuntimeService", Service)
+    return Service
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The pubs of every call of the estimator."""
+    seen, run = [], DerandomizedEstimator.run
+    monkeypatch.setattr(
+        DerandomizedEstimator, "run", lambda self, pubs: seen.append(pubs) or run(self, pubs)
+    )
+    return seen
+
+
+@pytest.mark.parametrize("name", ["fake_manila", "Fake-Manila", "FakeManilaV2"])
+def test_fake_devices_are_found_without_an_account(name, service):
+    assert isinstance(find_backend(name), FakeManilaV2)
+    assert service.opened == 0
+
+
+def test_a_missing_account_or_device_is_named(command, service):
+    status, _, err = command("vqe", "H2", "--backend", "ibm_atlantis")
+    assert status == 1
+    assert re.search("cannot use ibm_atlantis.*No backend matches", err)
+    service.has_account = False
+    assert "needs a saved IBM account" in command("vqe", "H2", "--backend", "ibm_manila")[2]
+
+
+@pytest.mark.parametrize(
+    ("typed", "cause"), [("n\n", "not confirmed"), ("\n", "not confirmed"), ("", "pass --yes")]
+)
+def test_nothing_is_spent_without_consent(command, monkeypatch, calls, typed, cause):
+    monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+    status, out, err = command("vqe", *SMALL, "--backend", "ibm_manila")
+    assert (status, out, calls) == (1, "", [])
+    assert re.search(rf"(?s)Charge.*jobs.*shots.*device time.*\[y/N\].*{cause}", err)
+
+
+@pytest.mark.parametrize(("typed", "flags"), [("Yes\n", []), ("", ["--yes"])])
+def test_a_real_device_costs_what_was_shown(command, monkeypatch, calls, typed, flags):
+    monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+    status, out, err = command("vqe", *SMALL, "--backend", "ibm_manila", "--seed", 0, *flags)
+    assert (status, len(calls)) == (0, 2)
+    assert ("[y/N]" in err) == (not flags)
+    shown = int(re.search(r"([\d,]+) shots", err)[1].replace(",", ""))
+    assert json.loads(out)["shots"] == pytest.approx(shown, rel=0.1)
+    assert json.loads(out)["shots"] <= 5 * 2000 + 8000
+
+
+def test_h2_on_a_fake_device_ends_near_the_ground_energy(command):
+    status, out, err = command("vqe", "H2", "--backend", "fake_fez", "--json", "--seed", 1)
+    assert status == 0
+    assert "[y/N]" not in err
+    report = json.loads(out)
+    assert report["backend"] == "fake_fez"
+    assert report["energy"] == pytest.approx(report["ground_energy"], abs=8e-3)
+    assert report["unmitigated_energy"] > report["ground_energy"] + 0.02
+
+
+def test_a_journal_repeats_an_unseeded_run_in_a_new_process(command, tmp_path):
+    arguments = ["vqe", *SMALL, "--backend", "fake_manila", "--journal", tmp_path / "run.journal"]
+    status, first, _ = command(*arguments)
+    assert status == 0
+    again = subprocess.check_output([sys.executable, "-m", "qiskit_derand", *arguments], text=True)
+    assert json.loads(again) == json.loads(first)
+
+
+def test_a_journal_resumes_an_interrupted_run(command, monkeypatch, tmp_path):
+    arguments = ["vqe", *SMALL, "--journal", tmp_path / "run.journal"]
+    run, jobs = DerandomizedEstimator.run, []
+
+    def interrupted_at_third_call(self, pubs):
+        if len(jobs) == 2:
+            raise KeyboardInterrupt
+        jobs.append(run(self, pubs))
+        return jobs[-1]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(DerandomizedEstimator, "run", interrupted_at_third_call)
+        assert command(*arguments)[0] == 130
+    history = json.loads(command(*arguments)[1])["history"]
+    assert len(history) == 4
+    paid = [job.result()[0].data.stds[0] for job in jobs]
+    assert [step["standard_error"] for step in history[:2]] == paid
