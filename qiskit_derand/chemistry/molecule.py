@@ -68,7 +68,7 @@ class Molecule:
         mapping (str): The full name of the mapping.
         charge (int | None): The net charge; None if the source does not tell the nuclei.
         spin (int): The number of unpaired electrons.
-        unit (str): The unit in which coordinates were read: ``"angstrom"`` or ``"bohr"``.
+        unit (str): ``"bohr"`` if a file, a string or pairs were read in Bohr, else ``"angstrom"``.
         origins (dict[str, str]): Where the ``"charge"``, ``"spin"``, ``"active_space"`` and
             ``"unit"`` came from: ``"argument"``, ``"default"``, ``"file"``, ``"text"``,
             ``"Mole"`` or ``"problem"``.

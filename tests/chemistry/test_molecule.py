@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from pyscf import fci, gto, scf
@@ -120,6 +122,11 @@ def test_large_hamiltonian_needs_no_ground_state():
     assert energy == pytest.approx(scf.RHF(mole).kernel(), abs=1e-6)
     with pytest.raises(ValueError, match="active space"):
         _ = molecule.ground_state
+
+
+def test_a_molecule_can_be_sent_to_another_process():
+    molecule = Molecule("H2", taper=True)
+    assert pickle.loads(pickle.dumps(molecule)).hamiltonian == molecule.hamiltonian
 
 
 def test_oversized_hamiltonian_is_refused_before_it_is_built():

@@ -9,7 +9,12 @@ import numpy as np
 from pyscf import ao2mo, gto, scf
 
 from qiskit_derand.chemistry.electrons.active_space import ActiveSpace, warn_of_cut_level
-from qiskit_derand.chemistry.electrons.hartree_fock import Solution, lowest_solution, mean_field
+from qiskit_derand.chemistry.electrons.hartree_fock import (
+    Solution,
+    lowest_solution,
+    mean_field,
+    polish,
+)
 from qiskit_derand.chemistry.electrons.integrals import Integrals
 from qiskit_derand.chemistry.electrons.orbitals import standard_form
 
@@ -89,7 +94,8 @@ def _near_hartree_fock(integrals: Integrals, electrons: tuple[int, int]) -> Inte
     occupations = _filled_in_order(size, electrons)
     energy = _determinant_energy(integrals, occupations)
     start = Solution(energy, np.eye(size), np.diag(integrals.fock(occupations)), occupations)
-    lowest = lowest_solution(_mean_field_of(integrals, electrons), start)
+    field = _mean_field_of(integrals, electrons)
+    lowest = lowest_solution(field, start)
     if lowest.energy > energy - _WORTH_ROTATING:
         return integrals
     warnings.warn(
@@ -97,7 +103,7 @@ def _near_hartree_fock(integrals: Integrals, electrons: tuple[int, int]) -> Inte
         "active ones were rotated into Hartree-Fock orbitals; the exact energies stay the same",
         stacklevel=2,
     )
-    orbitals = standard_form(lowest).orbitals
+    orbitals = standard_form(polish(field, lowest)).orbitals
     return Integrals(
         orbitals.T @ integrals.one_body @ orbitals,
         ao2mo.restore(1, ao2mo.full(ao2mo.restore(8, integrals.two_body, size), orbitals), size),

@@ -45,17 +45,19 @@ def solve_molecule(field: scf.hf.SCF) -> Solution:
         adapted = mean_field(field.mol.copy().build(False, False, symmetry=True)).run()
     except (PointGroupSymmetryError, IndexError):
         # PySCF can detect a group that coordinates rounded to a few digits then fail to obey.
-        return lowest_solution(field, _solution_of(field.copy().run()))
+        return polish(field, lowest_solution(field, _solution_of(field.copy().run())))
     field._eri = adapted._eri
     first = _solution_of(adapted)
     lowest = lowest_solution(field, first)
-    return first if adapted.converged and first.energy < lowest.energy + _SAME_ENERGY else lowest
+    if adapted.converged and first.energy < lowest.energy + _SAME_ENERGY:
+        return first
+    return polish(field, lowest)
 
 
 def lowest_solution(field: scf.hf.SCF, start: Solution) -> Solution:
     """The lowest minimum found from ``start`` and, unless that is plainly right, from others."""
-    if field.mol.nelectron == 1 or np.ptp(start.occupations) == 0:
-        return _solution_of(field.copy().run())  # Nothing depends on a start.
+    if _needs_no_search(field, start):
+        return _solution_of(field.copy().run())
     best = _descend(field, start.orbitals, start.occupations)
     if best is None or best.energy < start.energy - _SAME_ENERGY or not _has_wide_gap(best):
         for orbitals, occupations in _other_starts(field, best or start):
@@ -64,12 +66,17 @@ def lowest_solution(field: scf.hf.SCF, start: Solution) -> Solution:
                 best = other
     if best is None:
         raise ValueError("Hartree-Fock did not converge; check the geometry, charge and spin")
-    return _polish(field, best)
+    return best
 
 
 def _solution_of(field: scf.hf.SCF) -> Solution:
     arrays = (field.mo_coeff, field.mo_energy, field.mo_occ)
     return Solution(float(field.e_tot), *map(np.asarray, arrays))
+
+
+def _needs_no_search(field: scf.hf.SCF, solution: Solution) -> bool:
+    """One electron is solved exactly, and equally filled orbitals make only one determinant."""
+    return field.mol.nelectron == 1 or np.ptp(solution.occupations) == 0
 
 
 def _has_wide_gap(solution: Solution) -> bool:
@@ -138,8 +145,10 @@ def _rotated(solution: Solution, step: np.ndarray) -> np.ndarray:
     return solution.orbitals @ expm(scf.hf.unpack_uniq_var(step, solution.occupations))
 
 
-def _polish(field: scf.hf.SCF, solution: Solution) -> Solution:
+def polish(field: scf.hf.SCF, solution: Solution) -> Solution:
     """Converge to rounding error, so that integrals which a symmetry forbids do vanish."""
+    if _needs_no_search(field, solution):
+        return solution
     gradient, hessian, _ = _derivatives(field, solution)
     for _ in range(6):
         if np.linalg.norm(gradient) < 1e-12:

@@ -84,7 +84,8 @@ def system_of_atoms(
     """Atoms in a named all-electron basis. Quick: nothing is solved yet."""
     basis = DEFAULT_BASIS if given.basis is None else given.basis
     shells = {each: load_basis(basis, each) for each in dict.fromkeys(a.symbol for a in atoms)}
-    mole = gto.M(atom=list(atoms), basis=shells, spin=None, verbose=0)
+    # Plain tuples, because a Mole is pickled as the text of its atoms.
+    mole = gto.M(atom=list(map(tuple, atoms)), basis=shells, spin=None, verbose=0)
     system = system_of_mole(name, atoms, basis, mole, given, stated, source)
     if given.unit or stated.unit:
         system = replace(

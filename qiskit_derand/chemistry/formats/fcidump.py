@@ -34,6 +34,8 @@ def is_fcidump(text: str) -> bool:
 
 def parse_header(text: str) -> Header:
     """The namelist. The start of the file is enough, so an oversized one need not be read."""
+    if not text or text.isspace():
+        raise ValueError("the file is empty")
     start = _START.search(text)
     end = start and _END.search(text, start.end())
     if not start or not end:

@@ -46,7 +46,9 @@ def read_charge(comment: str) -> int | None:
 def refuse_unnumbered_charge(comment: str, elements: Collection[str]) -> None:
     """``anion`` or ``SO4--`` says that there is a charge, but not reliably which."""
     ions = re.findall(r"(?<![a-z])(?:di|tri)?(?:cation|anion)(?:ic)?(?![a-z])", comment.lower())
-    for word in re.findall(r"(?<!\S)[\w()\[\]^]{1,40}(?: \d)?[-+]{1,3}\d?\)?(?![^\s,.;])", comment):
+    for word in re.findall(
+        r"(?<!\S)[\w()\[\]^]{1,40}(?: \d)?[-+]{1,3}\d?[)\]]?(?![^\s,.;])", comment
+    ):
         if set(re.findall("[A-Z][a-z]?", word)) == set(elements):
             ions.append(word)
     # A lone signed number, or two small ones before an energy, may be a charge or a frame.
@@ -169,7 +171,7 @@ def refuse_periodic(comment: str) -> None:
     text = comment.lower()
     flags = re.search(r"""\bpbc\s*[=:]\s*["'\[(]*((?:(?:true|false|[tf01])\b[\s,]*)+)""", text)
     has_cell = re.search(
-        r"""\b(?:lattice|(?:unit_?)?cell|box)(?:\(\w+\))?[\s=:"'\[(]+[-+]?\d+[.\d]*[\s,]+[-+.\d]|%pbc""",
+        r"""\b(?:lattice|(?:unit_?)?cell|box)(?:\(\w+\))?[\s=:"'\[(]+[-+]?\d[.\d]*[\s,]+[-+.\d]|%pbc""",
         text,
     )
     is_periodic = re.search("[t1]", flags[1]) if flags else has_cell

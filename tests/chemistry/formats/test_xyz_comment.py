@@ -112,6 +112,7 @@ def test_the_count_line_may_hold_the_unit(read):
         ("doublet-quartet gap", "more than one spin", {"spin": 1}),
         ("hydroxide anion", "says 'anion' but gives no charge", {"charge": -1}),
         ("OH- in water", "says 'OH-' but gives no charge", {"charge": -1}),
+        ("[OH-]", "gives no charge", {"charge": -1}),
         ("-1", "says '-1' but gives no charge", {"charge": -1}),
         ("1 1 -74.9", "says '1 1' but gives no charge", {"charge": 1}),
         ("r = 1.8 bohr", "mentions Bohr", {"unit": "angstrom"}),
