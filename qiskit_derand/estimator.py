@@ -1,30 +1,37 @@
-"""The estimator: pubs in, results out."""
+"""The estimator: options in, job out."""
 
 import copy
+import os
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2, PrimitiveResult, PubResult
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.primitives.containers import EstimatorPubLike
-from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
+from .api.advice import Adviser
+from .api.options import SCHEMA, OptionError, Options, as_dict
 from .api.reference import Reference, read_reference
+from .api.settings import DEFAULT_SHOTS, check_mitigation, read_symmetries, with_options
 from .backends.device import Device
+from .backends.identity import digest
+from .backends.jobs.ibm import is_in_a_session_block
 from .planning.strategies import check_strategy
-from .runs.job import EstimatorJob
-from .runs.memory import Memory, Snapshot
-from .runs.pubs import read_pub
+from .records.journal import Call, Journal
+from .records.results import Report
+from .runs.job import EstimatorJob, wait_until_submitted
+from .runs.lessons import Lessons
+from .runs.memory import Memory
+from .runs.pubs import Pub, read_pub
+from .runs.rounds import Progress
 from .runs.settings import Settings
-from .runs.tasks.task import Context
 from .runs.workflow import Cost, Workflow
 from .support.checks import positive_count, positive_number
-
-_BIAS_THAT_MATTERS = 0.25
-"""A bias bound above this many standard errors is worth a warning."""
+from .support.storage import FilePath
 
 
 class DerandomizedEstimator(BaseEstimatorV2):
@@ -34,74 +41,115 @@ class DerandomizedEstimator(BaseEstimatorV2):
     comes first, then that of `run`, then `default_precision`. With none, `default_shots` is spent.
 
     Args:
-        backend: Any `BackendV2`. The default is Aer.
-        sampler: In place of a backend, any `BaseSamplerV2`, such as IBM's inside a Session.
-        strategy: "variance", "weighted", "uniform", "confidence" or "random".
-        default_shots: The shots for each parameter set, shared by the pub's observables. Pilot and
-            calibration shots come out of them.
+        backend: Any `BackendV2`, or IBM's `Session` or `Batch`. The default is Aer.
+        mode: IBM's name for `backend`.
+        sampler: In place of a backend, any `BaseSamplerV2`.
+        strategy: "variance", "weighted", "uniform", "confidence" or "random"; see
+            `plan_measurements`.
+        default_shots: All the shots for each parameter set, shared by the pub's observables.
+            Pilots, calibrations, twins, folded circuits and rejected shots come out of them.
         default_precision: The precision of pubs that have none.
-        reference: What the state roughly looks like in the Z basis: a bit string, counts or a
-            circuit. It saves the pilot of a fixed budget. A wrong one costs shots and adds no bias.
-        max_shots: A pub that would cost more is refused before it is spent.
-        max_bases: The most distinct bases for one parameter set.
-        mitigate_readout: Whether to twirl measurements and correct them with a calibration.
-            By default on for IBM devices, real or fake, and off elsewhere.
+        reference: What the state roughly looks like in the Z basis: a bit string, counts,
+            probabilities or a circuit. It saves the pilot of a fixed budget without mitigation. A
+            wrong one costs shots and adds no bias.
+        max_shots: A pub that would cost more is refused before it is spent. None for no limit.
+        max_bases: The most distinct bases for one parameter set, the pilot's included.
+        mitigate_readout: Whether to twirl measurements and correct them with a calibration. By
+            default on for IBM devices, real or fake, and with `mitigate_gates`.
+        mitigate_gates: True twirls the gates, and undoes their noise with a Clifford twin or by
+            folding, whichever errs less on each part of the observable. "twin" and "zne" force one.
+        symmetries: Pairs of an operator of I and Z, and its value on the noiseless state. Shots
+            that break one are dropped. They act on the observables' qubits, or for a circuit with
+            a layout on the logical ones. One that is found false is left out, with a warning.
+        journal: A file in which every call and job is noted, so that the same script, run again,
+            goes on where it stopped and pays for no shot twice.
+        options: IBM's `EstimatorOptions`, or a dict of them. What cannot be honoured is refused.
         pass_manager: Transpiles circuits that have no layout yet, in place of Qiskit's preset.
-        seed: The same seed and calls give the same results. An unpickled copy draws its own
-            random stream, so that parallel workers are independent.
+        seed: An int or a NumPy `Generator`. The same seed and calls give the same results. An
+            unpickled copy draws its own random stream, so that parallel workers are independent.
     """
 
     def __init__(
         self,
-        backend: BackendV2 | None = None,
+        backend: Any = None,
         *,
+        mode: Any = None,
         sampler: BaseSamplerV2 | None = None,
         strategy: str = "variance",
-        default_shots: int = 16_384,
+        default_shots: int = DEFAULT_SHOTS,
         default_precision: float | None = None,
         reference: Reference | None = None,
         max_shots: int | None = 100_000_000,
         max_bases: int | None = None,
         mitigate_readout: bool | None = None,
+        mitigate_gates: bool | str = False,
+        symmetries: Iterable[tuple[Any, float]] | None = None,
+        journal: FilePath | None = None,
+        options: Any = None,
         pass_manager: PassManager | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> None:
         check_strategy(strategy)
-        if mitigate_readout not in (None, True, False):
-            raise TypeError(f"mitigate_readout must be True, False or None: {mitigate_readout!r}")
+        check_mitigation(mitigate_readout, mitigate_gates)
+        if backend is not None and mode is not None:
+            raise ValueError("mode is another name for backend; pass one of them")
+        mode = backend if mode is None else mode
         self._settings = Settings(
-            strategy,
-            positive_count("default_shots", default_shots),
-            2**52 if max_shots is None else positive_count("max_shots", max_shots),
-            None if max_bases is None else positive_count("max_bases", max_bases),
-            None if reference is None else read_reference(reference),
+            strategy=strategy,
+            default_shots=positive_count("default_shots", default_shots),
+            max_shots=2**52 if max_shots is None else positive_count("max_shots", max_shots),
+            max_bases=None if max_bases is None else positive_count("max_bases", max_bases),
+            reference=None if reference is None else read_reference(reference),
+            mitigate_readout=mitigate_readout,
+            mitigate_gates=mitigate_gates,
+            symmetries=read_symmetries(symmetries),
+            is_seeded=seed is not None,
         )
-        if default_precision is not None:
-            default_precision = positive_number("default_precision", default_precision)
-        self._default_precision = default_precision
-        self._device = Device(backend, sampler, pass_manager, mitigate_readout, seed is not None)
-        self._rng = np.random.default_rng(self._device.submitter.seed if seed is None else seed)
-        self._memory = Memory()
-        self._has_warned = False
-        self._lock = threading.Lock()
+        self._options = Options()
+        self._options.update(default_shots=default_shots, default_precision=default_precision)
+        self._options.update(**as_dict({} if options is None else options, "options"))
+        self._device, self._is_aer_by_default = (
+            Device(mode, sampler, pass_manager),
+            mode is None and sampler is None,
+        )
+        self._warn_of_a_session()
+        submitter = self._device.submitter(
+            options=with_options(self._settings, self._options).sampler_options
+        )
+        self._reseed(submitter.seed if seed is None else seed)
+        self._option_seed = None
+        self._memory, self._adviser, self._lock = Memory(), Adviser(), threading.Lock()
+        self._journal = None if journal is None else Journal(journal)
 
     @property
     def default_shots(self) -> int:
         """The shots for each parameter set of a pub that has no precision."""
-        return self._settings.default_shots
+        return self._options.default_shots or DEFAULT_SHOTS
 
     @property
     def default_precision(self) -> float | None:
         """The precision of pubs that have none. If None, they spend `default_shots`."""
-        return self._default_precision
+        return self._options.default_precision
+
+    @property
+    def options(self) -> Any:
+        """IBM's options as attributes, such as `options.resilience_level`; read at each `run`."""
+        return self._options
+
+    @options.setter
+    def options(self, options: Any) -> None:
+        chosen = Options()
+        chosen.update(default_shots=self._settings.default_shots)
+        chosen.update(**as_dict(options, "options"))
+        self._options = chosen
 
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> EstimatorJob:
         """Check and transpile the pubs, then estimate them in the background.
 
-        Bad input raises here. Each pub's result has `data.evs`, `data.stds` and this metadata, all
-        plain JSON data:
+        Bad input raises here. In a Session or Batch it returns only once every job is submitted.
+        Each pub's result has `data.evs`, `data.stds` and this metadata, all plain JSON data:
 
         - `target_precision`: the precision that applied, or None.
         - `circuit_metadata`: a copy of the circuit's. An object that is not JSON data is replaced
@@ -112,12 +160,24 @@ class DerandomizedEstimator(BaseEstimatorV2):
         - `bias_bound`: the sum of the absolute coefficients of unmeasured terms; the largest, if
           there are several values. An estimator warns once if it exceeds a quarter of the pub's
           largest standard error.
+        - `mitigation`, with `mitigate_gates` or `symmetries`: the `method`, the method of each of
+          the observable's `parts`, the `acceptance` of selected shots, the `unmitigated` values, a
+          `bias_estimate` of what mitigation may leave in each, and any `warnings`.
         """
+        self._warn_of_a_session()
         with self._lock:
-            memory = self._memory.snapshot()
-            rng = np.random.default_rng(self._rng.integers(2**63, size=4))
-            workflow = self._workflow(pubs, precision, memory, rng)
-        return EstimatorJob(workflow, lambda result: self._collected(result, memory))
+            settings = self._current_settings()
+            checked = self._read(pubs, precision, settings)
+            self._adviser.on_pubs(checked)
+            call = self._call(checked, settings)
+            job = (
+                self._replay(checked, call)
+                if call.finished
+                else self._start(checked, settings, call)
+            )
+        if self._device.may_close:
+            wait_until_submitted(job)
+        return job
 
     def dry_run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> Cost:
         """The `jobs`, `rows`, `shots` and rough device `seconds` of `run`, with nothing spent.
@@ -125,41 +185,104 @@ class DerandomizedEstimator(BaseEstimatorV2):
         Whatever a pilot would decide is predicted from the reference, or else state-blind.
         """
         with self._lock:
-            rng = copy.deepcopy(self._rng)
-            workflow = self._workflow(pubs, precision, self._memory.snapshot(), rng)
+            settings = self._current_settings()
+            call = Call(_draw_seed(copy.deepcopy(self._rng)))
+            workflow = self._workflow(self._read(pubs, precision, settings), settings, call)
         return workflow.cost()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """An option set here by mistake would do nothing. A subclass may have names of its own."""
+        is_known = name.startswith("_") or hasattr(type(self), name)
+        if not is_known and (type(self) is DerandomizedEstimator or name in SCHEMA):
+            cure = (
+                f"set options.{name}"
+                if name in SCHEMA
+                else "pass it to the constructor, or set it on `options`"
+            )
+            raise OptionError(f"an estimator has no attribute {name} to set; {cure}")
+        super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_lock", "_rng")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.Lock(), _rng=np.random.default_rng())
+        self.__dict__.update(state, _lock=threading.Lock())
+        self._reseed(None)
 
-    def _workflow(
-        self,
-        pubs: Iterable[EstimatorPubLike],
-        precision: float | None,
-        memory: Snapshot,
-        rng: np.random.Generator,
-    ) -> Workflow:
-        if precision is None:
-            precision = self._default_precision
-        else:
-            precision = positive_number("precision", precision)
-        checked = [read_pub(pub, precision) for pub in pubs]
-        return Workflow(checked, self._device, Context(self._settings, memory, rng))
+    def _reseed(self, seed: int | np.random.Generator | None) -> None:
+        self._rng, self._process = np.random.default_rng(seed), os.getpid()
+        self._seed_name = None if seed is None else digest(self._rng.bit_generator.state)
 
-    def _collected(self, result: PrimitiveResult[PubResult], memory: Snapshot) -> None:
+    def _current_settings(self) -> Settings:
+        if (seed := self._options.simulator.seed_simulator) != self._option_seed:
+            self._option_seed = seed
+            self._reseed(seed)
+        elif self._seed_name is None and self._process != os.getpid():  # forked workers must differ
+            self._reseed(None)
+        settings = with_options(self._settings, self._options)
+        if self._journal is not None:
+            self._journal.compiler_name = self._device.name()
+            self._device.compiler.shelf = self._journal
+        return settings
+
+    def _read(
+        self, pubs: Iterable[EstimatorPubLike], precision: float | None, settings: Settings
+    ) -> list[Pub]:
+        precision = (
+            self.default_precision if precision is None else positive_number("precision", precision)
+        )
+        return [read_pub(pub, precision, settings.symmetries) for pub in pubs]
+
+    def _call(self, pubs: Sequence[Pub], settings: Settings) -> Call:
+        seed = _draw_seed(self._rng)  # also for a replay, so that later calls get the same ones
+        if self._journal is None:
+            return Call(seed)
+        content = [pub.content() for pub in pubs], settings.content(), self._seed_name
+        return self._journal.call(digest(content, self._journal.compiler_name), seed)
+
+    def _workflow(self, pubs: Sequence[Pub], settings: Settings, call: Call) -> Workflow:
+        return Workflow(pubs, self._device, settings, self._memory.snapshot(call.time), call)
+
+    def _start(self, pubs: Sequence[Pub], settings: Settings, call: Call) -> EstimatorJob:
+        try:
+            workflow = self._workflow(pubs, settings, call)
+            call.begin()
+        except BaseException:
+            call.abandon()
+            raise
+
+        def work(progress: Progress) -> None:
+            workflow.run(progress)
+            call.finish(workflow.data, progress.job_ids, workflow.lessons.to_json)
+
+        return EstimatorJob(workflow.data, call, work, partial(self._collected, workflow.lessons))
+
+    def _replay(self, pubs: Sequence[Pub], call: Call) -> EstimatorJob:
+        assert call.finished is not None
+        data, job_ids, lessons = call.finished
+        for header, pub in zip(data.pubs, pubs, strict=True):
+            header["metadata"] = pub.metadata
+        collected = partial(self._collected, Lessons.from_json(lessons))
+        return EstimatorJob(
+            data, call, lambda progress: progress.job_ids.extend(job_ids), collected
+        )
+
+    def _collected(self, lessons: Lessons, report: Report) -> None:
         with self._lock:
-            self._memory.keep(memory)
-        for pub in result:
-            bias = pub.metadata["bias_bound"]
-            if bias and not self._has_warned and bias > _BIAS_THAT_MATTERS * pub.data.stds.max():
-                self._has_warned = True
-                warnings.warn(
-                    f"some terms went unmeasured, which may bias a value by up to {bias:.3g} "
-                    f"beside a standard error of {pub.data.stds.max():.3g}; allow more shots or "
-                    "bases. Each result has its bias_bound in its metadata; this warning will not "
-                    "be repeated.",
-                    stacklevel=4,
-                )
+            self._memory.keep(lessons)
+        for text in report.warnings:
+            warnings.warn(text, stacklevel=3)
+        self._adviser.on_result(report.result)
+
+    def _warn_of_a_session(self) -> None:
+        if self._is_aer_by_default and is_in_a_session_block():
+            self._is_aer_by_default = False
+            warnings.warn(
+                "with no backend this estimator runs on noiseless Aer, also inside a Session or "
+                "Batch block; pass mode=session to run in it",
+                stacklevel=3,
+            )
+
+
+def _draw_seed(rng: np.random.Generator) -> list[int]:
+    return rng.integers(2**63, size=4).tolist()

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..circuits.compiler import Preparation
 from ..plans.outcomes import Outcomes
+from .receipts import Receipts
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +38,30 @@ class Experiment:
         return int(self.shots.sum())
 
 
+class Load(NamedTuple):
+    """What a round asks of a device."""
+
+    jobs: int
+    rows: int
+    seconds: float
+
+
 class Listener(Protocol):
     """Hears of everything that is paid for, as soon as it exists."""
+
+    @property
+    def receipts(self) -> Receipts: ...
 
     def note(self, layout: dict[str, Any]) -> str:
         """Text to send along with a job, from which its outcomes can be evaluated later."""
 
-    def submitted(self, job: Any) -> None: ...
+    def submitted(self, job_id: str, job: Any | None) -> None:
+        """`job` is None if its outcomes were already on file."""
 
-    def measured(self, experiment: int, outcomes: Outcomes) -> None: ...
+    def all_submitted(self) -> None: ...
+
+    def measured(self, experiment: int, outcomes: Outcomes, ran_at: float | None = None) -> None:
+        """`ran_at` is when the device ran it, in seconds since 1970, if the provider tells."""
 
 
 class Executor(Protocol):
@@ -54,8 +70,8 @@ class Executor(Protocol):
     def shot_steps(self, at_most: int) -> Sequence[int]:
         """The steps on offer, largest first. If none is that small, just the smallest."""
 
-    def cost(self, experiments: Sequence[Experiment], step: int) -> tuple[int, int]:
-        """The jobs and the rows that `run` would submit."""
+    def load(self, experiments: Sequence[Experiment], step: int) -> Load:
+        """What `run` would submit."""
 
     def run(
         self,

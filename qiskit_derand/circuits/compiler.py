@@ -8,14 +8,17 @@ from typing import Self
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
+from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager, generate_preset_pass_manager
+from qiskit_aer import AerSimulator
 
 from ..support.cache import Cache
 from .angles import Angles, lift_angles
 from .final_measurements import without_final_measurements
 from .fingerprint import fingerprint
 from .flatten import NeedsValues, flatten
-from .targets import for_aer, is_native, is_wired, translate, unsupported
+from .targets import for_aer, is_native, is_wired, unsupported
+from .twirl import Twirl
 
 _CACHED_CIRCUITS = 64
 
@@ -31,6 +34,8 @@ class Preparation:
     """Where each qubit of the user's circuit ends up."""
     angles: Angles
     """From the values of the user's parameters to those of `circuit`."""
+    twirl: Twirl | None = None
+    """If set, each row draws a twirl of the gates."""
     derived: Cache = field(default_factory=lambda: Cache(16))
     """What others build from this circuit."""
 
@@ -48,12 +53,29 @@ class Preparation:
         return replace(self, key=self.key + angles.tobytes(), circuit=circuit, derived=Cache(16))
 
 
-class Compiler:
-    """Transpiles logical circuits, and checks transpiled ones, for one target."""
+class Shelf:
+    """Where compiled circuits are kept from one process to the next. This one keeps none.
 
-    def __init__(self, target: Target, pass_manager: PassManager | None, any_width: bool) -> None:
-        self.target = for_aer(target) if any_width else target
+    A device's calibration changes by the day, and with it the qubits that a circuit is given.
+    """
+
+    def get(self, key: bytes) -> tuple[QuantumCircuit, Sequence[int]] | None:
+        return None
+
+    def put(self, key: bytes, circuit: QuantumCircuit, positions: Sequence[int]) -> None:
+        """`positions` say where each qubit of the user's circuit ends up."""
+
+
+class Compiler:
+    """Transpiles logical circuits, and checks transpiled ones, for one backend."""
+
+    def __init__(self, backend: BackendV2, pass_manager: PassManager | None = None) -> None:
+        is_aer = isinstance(backend, AerSimulator)
+        self.target = for_aer(backend.target) if is_aer else backend.target
+        # A backend brings its own translation and scheduling plugins, and a target does not.
+        self._for = {"target": self.target} if is_aer else {"backend": backend}
         self._pass_manager = pass_manager
+        self.shelf = Shelf()
         self._cache: Cache[Preparation] = Cache(_CACHED_CIRCUITS)
 
     def prepare(
@@ -81,7 +103,12 @@ class Compiler:
         preparation = self._cache.get(key)
         if preparation is None:
             names = [parameter.name for parameter in circuit.parameters]
-            preparation = Preparation.of(key, *self._compile(circuit), names)
+            compiled = self.shelf.get(key)
+            if compiled is None or any(unsupported(compiled[0], self.target)):
+                compiled = self._compile(circuit)
+                if is_wired(self.target):
+                    self.shelf.put(key, *compiled)
+            preparation = Preparation.of(key, *compiled, names)
             self._cache.put(key, preparation)
         return preparation
 
@@ -111,10 +138,10 @@ class Compiler:
 
     def _transpile(self, circuit: QuantumCircuit, wired: bool) -> QuantumCircuit:
         if not wired:
-            return translate(circuit, self.target)
+            return generate_preset_pass_manager(0, **self._for).translation.run(circuit)
         # With measurements in place, the layout steers clear of qubits that read out badly.
         measured = circuit.measure_all(inplace=False)
-        manager = generate_preset_pass_manager(2, target=self.target, seed_transpiler=0)
+        manager = generate_preset_pass_manager(2, seed_transpiler=0, **self._for)
         compiled = manager.run(measured)
         bare = without_final_measurements(compiled, spare=circuit.clbits)
         bare._layout = compiled.layout

@@ -7,7 +7,7 @@ anything. So only what is recognised by its type keeps its name, and the rest is
 from collections.abc import Callable
 from typing import Any
 
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import (
     AnnotatedOperation,
     Barrier,
@@ -147,6 +147,10 @@ def _modified(operation: AnnotatedOperation) -> QuantumCircuit:
 
 def _standard_gates(circuit: QuantumCircuit) -> QuantumCircuit:
     flat = flatten(circuit, lambda operation: False)
+    if not all(step.is_standard_gate() for step in flat.data):
+        flat = transpile(
+            flat, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False
+        )
     flat.name = "modified_block"
     return flat
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlFlowOp, Gate, Instruction, library
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+from qiskit.transpiler import Target
+from qiskit.transpiler.passes import BasisTranslator
 
 from .flatten import STANDARD, package_of
 
@@ -39,10 +41,11 @@ def is_native(operation: Any, target: Target) -> bool:
     return kind is own_kind and (package_of(operation) != "qiskit" or kind in _AER_RUNS_CORRECTLY)
 
 
-def translate(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """The circuit in the target's gates, with no qubit moved."""
-    manager = generate_preset_pass_manager(0, target=target)
-    return manager.translation.run(circuit)
+def in_native_gates(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Standard gates replaced one by one, with no optimisation, and only if they must be."""
+    if not any(unsupported(circuit, target)):
+        return circuit
+    return BasisTranslator(SessionEquivalenceLibrary, None, target)(circuit)
 
 
 def unsupported(

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, ParameterVector
-from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.transpiler.passes import BasisTranslator
 
 from .compiler import Compiler, Preparation
-from .targets import unsupported
+from .targets import in_native_gates
 
 # The angles (a, b) of rz(a) sx rz(b) sx, in units of π, for X, Y and Z. Adding 1 to b turns the
 # axis round, which flips the bit that is read.
@@ -26,10 +24,10 @@ class Template:
     """Sorts the preparation's values, followed by the angles, into the circuit's order."""
 
     def rows(self, values: np.ndarray, bases: np.ndarray, flips: np.ndarray) -> np.ndarray:
-        """One row of parameter values for each row of `bases` and `flips`."""
+        """A row for each of `bases` and `flips`. `values` are one row or as many."""
         angles = _ANGLES[bases]
         angles[..., 1] -= flips
-        repeated = np.broadcast_to(values, (len(bases), len(values)))
+        repeated = np.broadcast_to(values, (len(bases), values.shape[-1]))
         return np.hstack([repeated, np.pi * angles.reshape(len(bases), -1)])[:, self.order]
 
 
@@ -52,10 +50,8 @@ def _build(preparation: QuantumCircuit, qubits: list[int], compiler: Compiler) -
     for index, angle in enumerate(angles):
         rotations.rz(angle, qubits[index // 2])
         rotations.sx(qubits[index // 2])
-    if any(unsupported(rotations, compiler.target)):
-        rotations = BasisTranslator(SessionEquivalenceLibrary, None, compiler.target)(rotations)
 
-    circuit = preparation.compose(rotations)
+    circuit = preparation.compose(in_native_gates(rotations, compiler.target))
     register = ClassicalRegister(len(qubits), name)
     circuit.add_register(register)
     circuit.barrier(qubits)  # so that the qubits are read together, as in the calibration

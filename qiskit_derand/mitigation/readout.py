@@ -12,6 +12,9 @@ import numpy as np
 from ..plans.outcomes import Outcomes
 from ..support.bits import unpack
 
+CALIBRATION_LIFETIME = 15 * 60.0
+"""Seconds for which a readout calibration, or a twin's, is taken to hold."""
+
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
@@ -25,9 +28,6 @@ class Calibration:
     def from_outcomes(cls, qubits: np.ndarray, outcomes: Outcomes) -> Self:
         merged = outcomes.of_basis(0).merged()
         return cls(qubits, merged.counts @ unpack(merged.bits, len(qubits)), merged.shots)
-
-    def covers(self, qubits: np.ndarray) -> bool:
-        return bool(np.isin(qubits, self.qubits).all())
 
     def on(self, qubits: np.ndarray) -> Self:
         """The calibration of these qubits, in this order."""
@@ -45,11 +45,15 @@ class Calibration:
         """The variance of each fidelity, over its square."""
         return (self.fidelities**-2 - 1) / self.shots
 
+    @property
+    def factors(self) -> np.ndarray:
+        """What undoes each qubit's error."""
+        # The reciprocal of a noisy fidelity is too large on average, by its relative variance.
+        return 1 / (self.fidelities * (1 + self.relative_variances))
+
     def corrections(self, acts: np.ndarray) -> np.ndarray:
         """What to multiply each string by, given which of the qubits it acts on."""
-        # The reciprocal of a noisy fidelity is too large on average, by its relative variance.
-        factors = 1 / (self.fidelities * (1 + self.relative_variances))
-        return np.where(acts, factors, 1.0).prod(axis=1)
+        return np.where(acts, self.factors, 1.0).prod(axis=1)
 
     def to_json(self) -> dict[str, Any]:
         return {"qubits": self.qubits.tolist(), "errors": self.errors.tolist(), "shots": self.shots}

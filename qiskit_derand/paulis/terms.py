@@ -1,7 +1,7 @@
 """The Pauli terms of one or more observables."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -63,8 +63,9 @@ class Terms:
             digest.update(array.tobytes())
         return digest.digest()
 
-    def scaled(self, factors: np.ndarray) -> Self:
-        """The same terms, each with its coefficients multiplied by its factor."""
-        matrix = self.coefficients.copy()
-        matrix.data *= factors[matrix.indices]
-        return replace(self, coefficients=matrix)
+    def subset(self, kept: np.ndarray) -> Self:
+        """Some of the terms, without the constants."""
+        coefficients = self.coefficients[:, np.flatnonzero(kept)]
+        return type(self)(
+            self.num_qubits, self.x[kept], self.z[kept], coefficients, 0 * self.constants
+        )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..support.bits import offsets, owners
 from ..support.jit import kernel, popcount
 from .outcomes import Outcomes
 
@@ -26,23 +27,19 @@ class Moments:
 
 
 def fragment_moments(
-    support: np.ndarray, basis: np.ndarray, term: np.ndarray, weight: np.ndarray, outcomes: Outcomes
+    support: np.ndarray,
+    basis: np.ndarray,
+    term: np.ndarray,
+    weight: np.ndarray,
+    outcomes: Outcomes,
+    fewest_clusters: int = _CLUSTERS_FOR_A_VARIANCE,
 ) -> Moments:
     """Evaluate entries as in `Fragments`, for terms that act on the packed qubits `support`."""
     shots = outcomes.shots
     values, parity_sums = _evaluate(
         support, basis, term, weight, outcomes.start, outcomes.bits, outcomes.counts
     )
-    # Centring on the first outcome makes the variance of a constant fragment exactly zero.
-    origin = values[outcomes.start[:-1]]
-    values -= origin[outcomes.basis]
-    shifts = np.bincount(outcomes.basis, outcomes.counts * values) / shots
-    residuals = values - shifts[outcomes.basis]
-    means = origin + shifts
-    squares = np.bincount(outcomes.basis, outcomes.counts * residuals**2)
-    variances = squares / np.maximum(shots - 1, 1)
-    if outcomes.cluster > 1:
-        variances = _allow_for_clusters(variances, residuals, outcomes)
+    means, variances = one_shot_variances(values, outcomes, fewest_clusters)
 
     entry_shots = shots[basis]
     term = np.unique(term, return_inverse=True)[1] if len(term) < len(support) else term
@@ -56,6 +53,30 @@ def fragment_moments(
     flip = np.where(abs(totals) == hits, 0.5 / (hits + 1), 0.0)
     unseen = np.bincount(term, 4 * flip * (1 - flip) * weight**2 / entry_shots).max(initial=0)
     return Moments(means, variances, parity_sums / entry_shots, float(unseen))
+
+
+def one_shot_variances(
+    values: np.ndarray, outcomes: Outcomes, fewest_clusters: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each basis's mean and variance of a value on every outcome.
+
+    The scatter between clusters is used in the bases that have enough of them.
+    """
+    shots, size = outcomes.shots, outcomes.cluster
+    # Centring on the first outcome makes the variance of a constant exactly zero.
+    origin = values[outcomes.start[:-1]]
+    values = values - origin[outcomes.basis]
+    shifts = np.bincount(outcomes.basis, outcomes.counts * values) / shots
+    residuals = values - shifts[outcomes.basis]
+    squares = np.bincount(outcomes.basis, outcomes.counts * residuals**2)
+    variances = squares / np.maximum(shots - 1, 1)
+    if size > 1:
+        clusters = shots // size
+        totals = np.bincount(offsets(outcomes.counts)[:-1] // size, outcomes.counts * residuals)
+        scatter = np.bincount(owners(offsets(clusters)), totals**2, len(shots))
+        between = scatter / size / np.maximum(clusters - 1, 1)
+        variances = np.where(clusters >= fewest_clusters, between, variances)
+    return origin + shifts, variances
 
 
 def _pooled_variances(
@@ -72,17 +93,6 @@ def _pooled_variances(
     noise = 0.5 * known * (1 - expected**2) / np.maximum(hits - 1, 1)
     predicted = np.bincount(basis, weight * expected, len(means))
     return (means - predicted) ** 2 - np.bincount(basis, weight**2 * noise, len(means))
-
-
-def _allow_for_clusters(
-    variances: np.ndarray, residuals: np.ndarray, outcomes: Outcomes
-) -> np.ndarray:
-    """Use the scatter between clusters, in the bases that have enough of them."""
-    size = outcomes.cluster
-    clusters = outcomes.shots // size
-    scatter = np.bincount(outcomes.basis[::size], residuals.reshape(-1, size).mean(axis=1) ** 2)
-    between = size * scatter / np.maximum(clusters - 1, 1)
-    return np.where(clusters >= _CLUSTERS_FOR_A_VARIANCE, between, variances)
 
 
 @kernel

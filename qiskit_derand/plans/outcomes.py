@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from qiskit.primitives import BitArray
 
-from ..support.bits import distinct_rows, offsets, owners, pack
+from ..support.bits import distinct_rows, offsets, owners, pack, ranges
 from ..support.storage import decode_array, encode_array
 
 
@@ -34,8 +34,8 @@ class Samples:
 class Outcomes:
     """The samples of several bases: basis b owns rows `start[b]` to `start[b + 1]`.
 
-    If `cluster` is above 1, the rows are single shots in the order taken, and each run of that
-    many shared a random twirl, so that they are not quite independent.
+    If `cluster` is above 1, the rows are in the order taken, and each run of that many shots
+    shared a random twirl, so that they are not quite independent.
     """
 
     start: np.ndarray
@@ -64,6 +64,25 @@ class Outcomes:
     def of_basis(self, basis: int) -> Samples:
         rows = slice(self.start[basis], self.start[basis + 1])
         return Samples(self.bits[rows], self.counts[rows])
+
+    def subset(self, bases: Sequence[int] | np.ndarray) -> Self:
+        sizes = np.diff(self.start)[bases]
+        rows = ranges(self.start[bases], sizes)
+        return type(self)(offsets(sizes), self.bits[rows], self.counts[rows], self.cluster)
+
+    def with_counts(self, counts: np.ndarray) -> Self:
+        """Some of the shots, without the bases that are left with none."""
+        kept = counts > 0
+        sizes = np.unique(self.basis[kept], return_counts=True)[1]
+        return type(self)(offsets(sizes), self.bits[kept], counts[kept], self.cluster)
+
+    def compact(self) -> Self:
+        """With equal bit strings counted together, unless their order matters."""
+        if self.cluster > 1 or (self.counts > 1).any():
+            return self
+        first, inverse = distinct_rows(np.column_stack([self.basis.astype(np.uint64), self.bits]))
+        start = offsets(np.bincount(self.basis[first], minlength=len(self.shots)))
+        return type(self)(start, self.bits[first], np.bincount(inverse))
 
     def to_json(self) -> dict[str, Any]:
         arrays = {name: encode_array(getattr(self, name)) for name in ("start", "bits", "counts")}

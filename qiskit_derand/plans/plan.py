@@ -101,7 +101,7 @@ class MeasurementPlan:
     def estimate(
         self, counts: Iterable[Mapping[str, int] | BitArray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each observable's estimate and standard error, from one set of outcomes per basis.
+        """`(evs, stds)`, with a value for each observable, from counts or a `BitArray` per basis.
 
         Bit 0 stands for eigenvalue +1. A basis may have got more or fewer shots than planned, but
         needs at least one.

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..support import storage
-from ..support.bits import Z
+from ..support.bits import Z, offsets
 from .fragments import Fragments
 
 
@@ -38,6 +38,20 @@ class PlanData:
             self,
             fragments=replace(self.fragments, weight=self.fragments.weight * factors),
             predicted_variances=self.predicted_variances * max(diagonal, off_diagonal) ** 2,
+        )
+
+    def with_shots(self, shots: np.ndarray, factors: np.ndarray | None = None) -> Self:
+        """Other shots, and each basis's weights times its factor. 0 shots drop a basis."""
+        entries, kept = self.fragments, shots > 0
+        weight = entries.weight if factors is None else entries.weight * factors[entries.basis]
+        own, renumbered = kept[entries.basis], (np.cumsum(kept) - 1)[entries.basis]
+        start = offsets(np.bincount(entries.observable[own], minlength=len(self.constants)))
+        return replace(
+            self,
+            bases=self.bases[kept],
+            shots=shots[kept],
+            fragments=Fragments(start, renumbered[own], entries.term[own], weight[own]),
+            predicted_variances=self.predicted_variances * self.shots.sum() / max(shots.sum(), 1),
         )
 
     def to_json(self) -> dict[str, Any]:

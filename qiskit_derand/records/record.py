@@ -7,12 +7,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from qiskit.primitives import PrimitiveResult, PubResult
 
-from ..backends.layout import Collector, Layout
-from ..backends.rows import NOTE_KEY, job_name
+from ..backends.jobs.layout import Collector, Layout
+from ..backends.jobs.rows import NOTE_KEY
+from ..backends.jobs.samplers import read_sampler_result
+from ..backends.jobs.submitter import job_name
 from ..support import storage
+from .results import report
 from .run_data import NOTE_FORMAT, NOTE_VERSION, RunData
 
-_FORMAT, _VERSION = "record", 1
+_FORMAT, _VERSION = "record", 2
 
 
 class RunRecord:
@@ -26,7 +29,7 @@ class RunRecord:
 
         If the run did not finish this raises, unless `partial` asks for NaN in the missing places.
         """
-        result = self._data.result()
+        result = report(self._data).result
         missing = [index for index, pub in enumerate(result) if np.isnan(pub.data.evs).any()]
         if missing and not partial:
             raise ValueError(
@@ -73,7 +76,8 @@ class RunRecord:
         collector = Collector(last.layout)
         for note in found:
             if note.first == last.first:
-                collector.add(note.job, note.result)
+                registers = [piece.register for piece in last.layout.pieces_of(note.job)]
+                collector.add(note.job, read_sampler_result(note.result, registers))
         for index, measurement in enumerate(last.data.measurements[last.first :]):
             measurement.outcomes = collector.outcomes(index)
         return cls(last.data)

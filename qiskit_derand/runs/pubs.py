@@ -1,9 +1,8 @@
 """Check pubs once, at the door, and split them by parameter set."""
 
 import math
-import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BindingsArray
 from qiskit.primitives.containers import EstimatorPub
 
-from ..mitigation.readout import Calibration
-from ..paulis.observables import active_qubits, collect_terms, read_observables
+from ..mitigation.symmetries import Symmetries
+from ..paulis.observables import Observable, active_qubits, collect_terms, read_observables
 from ..paulis.terms import Terms
 from ..plans.outcomes import Samples
 from ..records.run_data import RunData
@@ -31,6 +30,8 @@ class ParameterSet:
     terms: Terms
     """The observables, on `qubits` alone."""
     qubits: np.ndarray
+    """Those that the observables or the symmetries act on."""
+    symmetries: Symmetries
     positions: np.ndarray
     """The positions in the pub's flattened result that it fills."""
     observables: np.ndarray
@@ -45,8 +46,26 @@ class Pub:
     metadata: dict[str, Any]
     parameter_sets: list[ParameterSet]
 
+    def content(self) -> list[Any]:
+        """All that its values depend on. Journals hold its digest, so its form must not change."""
+        layout = self.circuit.layout and self.circuit.layout.final_index_layout()
+        sets = [
+            (
+                each.values,
+                each.terms.key,
+                each.terms.constants,
+                each.qubits,
+                each.positions,
+                each.observables,
+            )
+            for each in self.parameter_sets
+        ]
+        return [self.circuit, layout, self.shape, self.precision, sets]
 
-def read_pub(pub: Any, precision: float | None) -> Pub:
+
+def read_pub(
+    pub: Any, precision: float | None, symmetries: Sequence[tuple[Observable, float]]
+) -> Pub:
     """A pub in any of Qiskit's forms. `precision` applies unless the pub has its own."""
     circuit, observables, values, own_precision = _parts(pub)
     if own_precision is not None:
@@ -59,6 +78,7 @@ def read_pub(pub: Any, precision: float | None) -> Pub:
             f"observable has {width}{hint}"
         )
     values = _read_values(values, circuit)
+    placed = [(_placed(each, circuit), value) for each, value in symmetries]
     try:
         shape = np.broadcast_shapes(observables.shape, values.shape[:-1])
     except ValueError as error:
@@ -71,30 +91,54 @@ def read_pub(pub: Any, precision: float | None) -> Pub:
         shape,
         precision,
         _plain(circuit.metadata),
-        _parameter_sets(observables, values, shape),
+        _parameter_sets(observables, values, shape, placed),
     )
 
 
 def seen_from(
     circuit: QuantumCircuit, qubits: np.ndarray, samples: Samples, width: int
 ) -> Samples | None:
-    """A reference's bits on some of a circuit's qubits. It may predate the circuit's layout."""
-    logical = circuit.layout.final_index_layout() if circuit.layout else []
-    if width != circuit.num_qubits and width == len(logical):
-        position = np.full(circuit.num_qubits, width)  # an ancilla reads the zero after the end
-        position[logical] = np.arange(width)
-        qubits = position[qubits]
-    elif width == circuit.num_qubits - 1 and circuit.qregs[-1].name in _GRADIENT_ANCILLAS:
+    """A reference's bits on some of a circuit's qubits. None where an ancilla has been added."""
+    source = _sources(circuit, width, "the reference")
+    if circuit.layout is None and width < circuit.num_qubits:
         return None
-    elif width != circuit.num_qubits:
-        raise ValueError(f"the reference has {width} qubits and the circuit {circuit.num_qubits}")
-    return Samples(pack(unpack(samples.bits, width + 1)[:, qubits]), samples.counts)
+    return Samples(pack(unpack(samples.bits, width + 1)[:, source[qubits]]), samples.counts)
 
 
-def blank_record(pubs: Sequence[Pub], calibration: Calibration | None) -> RunData:
+def _placed(symmetry: Observable, circuit: QuantumCircuit) -> Observable:
+    width = symmetry.num_qubits
+    z = pack(unpack(symmetry.z, width + 1)[:, _sources(circuit, width, "a symmetry")])
+    return replace(symmetry, num_qubits=circuit.num_qubits, x=np.zeros_like(z), z=z)
+
+
+def _sources(circuit: QuantumCircuit, width: int, name: str) -> np.ndarray:
+    """For each qubit of a circuit, its number among `width` that may predate the circuit's layout.
+
+    An ancilla gets the number `width`, whose bit is zero.
+    """
+    logical = circuit.layout.final_index_layout() if circuit.layout else []
+    has_an_ancilla = width == circuit.num_qubits - 1 and any(
+        r.name in _GRADIENT_ANCILLAS for r in circuit.qregs[-1:]
+    )
+    if width != circuit.num_qubits and width == len(logical):
+        sources = np.full(circuit.num_qubits, width)
+        sources[logical] = np.arange(width)
+        return sources
+    if width != circuit.num_qubits and not has_an_ancilla:
+        raise ValueError(f"{name} has {width} qubits and the circuit {circuit.num_qubits}")
+    return np.arange(circuit.num_qubits)
+
+
+def blank_record(run_id: str, pubs: Sequence[Pub], is_mitigated: bool) -> RunData:
     """A run's data before anything is measured."""
     headers = [
-        {"shape": pub.shape, "precision": pub.precision, "metadata": pub.metadata} for pub in pubs
+        {
+            "shape": pub.shape,
+            "precision": pub.precision,
+            "metadata": pub.metadata,
+            "is_mitigated": is_mitigated,
+        }
+        for pub in pubs
     ]
     sets = [
         {
@@ -107,7 +151,7 @@ def blank_record(pubs: Sequence[Pub], calibration: Calibration | None) -> RunDat
         for index, pub in enumerate(pubs)
         for each in pub.parameter_sets
     ]
-    return RunData(str(uuid.uuid4()), headers, sets, [], calibration)
+    return RunData(run_id, headers, sets)
 
 
 def _parts(pub: Any) -> tuple[Any, ...]:
@@ -142,7 +186,10 @@ def _read_values(values: Any, circuit: QuantumCircuit) -> np.ndarray:
 
 
 def _parameter_sets(
-    observables: np.ndarray, values: np.ndarray, shape: tuple[int, ...]
+    observables: np.ndarray,
+    values: np.ndarray,
+    shape: tuple[int, ...],
+    symmetries: list[tuple[Observable, float]],
 ) -> list[ParameterSet]:
     def spread(own: tuple[int, ...]) -> np.ndarray:
         return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()
@@ -152,14 +199,18 @@ def _parameter_sets(
     observable_at, set_at = spread(observables.shape), spread(values.shape[:-1])
     sets = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
     by_set = np.argsort(set_at, kind="stable").reshape(len(sets), -1)
-    tables: dict[bytes, tuple[Terms, np.ndarray]] = {}
-    found = []
+    tables: dict[bytes, tuple[Terms, np.ndarray, Symmetries]] = {}
+    found, operators = [], [operator for operator, _ in symmetries]
+    expected = np.array([value for _, value in symmetries])
     for row, positions in zip(sets, by_set, strict=True):
         used, local = np.unique(observable_at[positions], return_inverse=True)
         if used.tobytes() not in tables:
             chosen = list(observables.flat[used])
-            qubits = active_qubits(chosen)
-            tables[used.tobytes()] = collect_terms(chosen, qubits), qubits
+            qubits = active_qubits(chosen + operators)
+            known = Symmetries.none()
+            if symmetries:
+                known = Symmetries.from_terms(collect_terms(operators, qubits), expected)
+            tables[used.tobytes()] = collect_terms(chosen, qubits), qubits, known
         found.append(ParameterSet(row, *tables[used.tobytes()], positions, local))
     return found
 

@@ -1,7 +1,9 @@
 """The estimator's options, once checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
+from ..paulis.observables import Observable
 from ..plans.outcomes import Samples
 
 
@@ -13,6 +15,29 @@ class Settings:
     max_bases: int | None
     reference: tuple[Samples, int] | None
     """Z-basis samples, and their number of qubits."""
+    mitigate_readout: bool | None
+    mitigate_gates: bool | str
+    symmetries: list[tuple[Observable, float]]
+    is_seeded: bool
+    sampler_options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_mitigated(self) -> bool:
+        return bool(self.mitigate_gates or self.symmetries)
+
+    def content(self) -> list[Any]:
+        """All that a result depends on. Journals hold its digest, so its form must not change."""
+        hint = self.reference and (
+            self.reference[0].bits,
+            self.reference[0].counts,
+            self.reference[1],
+        )
+        symmetries = [
+            (s.num_qubits, s.z, s.coefficients, s.constant, v) for s, v in self.symmetries
+        ]
+        limits = self.default_shots, self.max_shots, self.max_bases
+        mitigation = self.mitigate_readout, self.mitigate_gates
+        return [self.strategy, limits, hint, mitigation, symmetries, self.sampler_options]
 
     def check_cost(self, pub: int, shots: float, verb: str = "would take") -> None:
         if shots > self.max_shots:

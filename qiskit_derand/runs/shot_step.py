@@ -36,7 +36,7 @@ def main_step(
         free = _plans(task, budget, finest)
         shots, bases = _shots(free), sum(len(plan.bases) for plan in free)
         coarse_enough = max(coarse_enough, shots // _MAX_UNITS)
-        step = _offered(executor, min(step, shots // (_MIN_UNITS + bases * 5 // 4)), totals)
+        step = _offered(executor, min(step, shots // (task.fewest_steps + bases * 5 // 4)), totals)
         while step > finest and not _as_good(_plans(task, budget, step), free, budget):
             step = _offered(executor, 2 * step // 3, totals)
     # One task with a tiny plan must not cut another's million shots into a million rows.

@@ -1,25 +1,26 @@
 """One call of `run`, from top to bottom: pubs → pilot → plan → measure → estimate."""
 
 import math
+import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..backends.device import Device
-from ..backends.ibm import SECONDS_PER_JOB, SECONDS_PER_SHOT
-from ..records.measurement import Measurement
+from ..records.journal import Call
 from ..support.bits import round_up
 from ..support.progress import steps
-from .budget import Budget
-from .calibrator import Calibrator
+from .budget import Budget, split
+from .calibrators import Calibrator
+from .memory import Snapshot
 from .pubs import Pub, blank_record
-from .requests import requests_for
+from .rounds import Order, Progress, Round, RoundListener
+from .settings import Settings
 from .shot_step import main_step, pilot_step
-from .tasks.plain import PlainTask
-from .tasks.task import Context, Order, Task
+from .tasks.setup import set_up
+from .top_up import top_up
 
 
 @dataclass(frozen=True)
@@ -36,123 +37,130 @@ class Cost:
     """Rough time on an IBM device, without the queue."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Round:
-    """Measurements that go out together, of any circuits, each a multiple of `step` shots."""
-
-    step: int
-    orders: list[Order]
-
-    def of(self, task: Task) -> list[Measurement]:
-        own = task.request.index
-        return [each for _, each in self.orders if each.parameter_set == own]
-
-
 class Workflow:
     """Checks everything that it can on construction, and spends shots only in `run`."""
 
-    def __init__(self, pubs: Sequence[Pub], device: Device, context: Context) -> None:
-        self._settings, self._rng = context.settings, context.rng
+    def __init__(
+        self, pubs: Sequence[Pub], device: Device, settings: Settings, memory: Snapshot, call: Call
+    ) -> None:
+        self._settings, self.lessons, self._rng = (
+            settings,
+            memory.lessons,
+            np.random.default_rng(call.seed),
+        )
+        self._tasks, self._calibrators, self._executor = set_up(
+            pubs, device, settings, memory, call, self._rng
+        )
+        self.data = blank_record(call.run_id, pubs, settings.is_mitigated)
         self._spent: Counter[int] = Counter()
-        requests = requests_for(pubs, device.compiler, context.settings)
-        self._executor = device.executor(each.state.preparation for each in requests)
-        qubits = sorted({qubit for each in requests for qubit in each.state.qubits})
-        self._calibrator = Calibrator(device, np.array(qubits, int), context.memory)
-        self.data = blank_record(pubs, self._calibrator.recalled)
-
-        self._tasks: list[PlainTask] = []
         least: Counter[int] = Counter()
-        for request in requests:
-            may_recall = request.precision is None or not self._calibrator.is_lacking
-            self._tasks.append(task := PlainTask(request, context, may_recall))
-            least[request.pub] += math.floor(task.least_shots)
-            self._settings.check_cost(request.pub, least[request.pub], "would take about")
+        for task in self._tasks:
+            least[task.request.pub] += math.floor(task.least_shots)
+            settings.check_cost(task.request.pub, least[task.request.pub], "would take about")
 
-    def run(self, on_submitted: Callable[[Any], None]) -> None:
-        """Fill `data`. `on_submitted` is called with each of the provider's jobs."""
+    def run(self, progress: Progress) -> None:
+        """Fill `data`, from which `records.results` computes the estimates."""
         pilot, budgets = self._pilot_round()
-        self._measure(pilot, on_submitted)
+        self._measure(pilot, progress, is_last=False)
+        measured = pilot.by_parameter_set()
         for task in self._tasks:
-            if measurements := pilot.of(task):
-                task.learn(measurements)
+            task.learn(measured.get(task.request.index, []))
 
-        main = self._main_round(budgets)
-        self._measure(main, on_submitted)
+        main, budgets = self._main_round(budgets)
+        self._measure(main, progress, is_last=not any(each.precision for each in budgets))
+        measured = main.by_parameter_set()
         for task in self._tasks:
-            task.remember(main.of(task))
+            task.remember(measured[task.request.index])
+
+        self._measure(self._top_up_round(main, budgets), progress, is_last=True)
 
     def cost(self) -> Cost:
-        """Plan both rounds as `run` would, but with nothing learned in between."""
+        """Plan the pilot and the main round as `run` would, but with nothing learned in between."""
         pilot, budgets = self._pilot_round()
-        jobs = rows = 0
-        for batch in (pilot, self._main_round(budgets)):
-            if batch.orders:
-                experiments = [order.experiment for order in batch.orders]
-                more_jobs, more_rows = self._executor.cost(experiments, batch.step)
-                jobs, rows = jobs + more_jobs, rows + more_rows
-        shots = self._spent.total()
-        return Cost(jobs, rows, shots, round(jobs * SECONDS_PER_JOB + shots * SECONDS_PER_SHOT, 1))
+        rounds = [each for each in (pilot, self._main_round(budgets)[0]) if each.orders]
+        loads = [
+            self._executor.load([o.experiment for o in each.orders], each.step) for each in rounds
+        ]
+        jobs, rows, seconds = (sum(load[column] for load in loads) for column in range(3))
+        return Cost(int(jobs), int(rows), self._spent.total(), round(seconds, 1))
 
-    def _pilot_round(self) -> tuple[_Round, list[Budget]]:
+    def _pilot_round(self) -> tuple[Round, list[Budget]]:
         """The pilots of the tasks that want one, and every task's budget after them."""
-        asking = [task for task in self._tasks if task.wants_pilot]
-        step = pilot_step(self._executor, asking)
-        orders, budgets = [], []
+        step = pilot_step(self._executor, [task for task in self._tasks if task.wants_pilot])
+        orders: list[Order] = []
+        budgets, ordered = [], set[Calibrator]()
         for task in steps(self._tasks):
-            budget = Budget(self._settings.default_shots, task.request.precision)
-            own = task.pilot(budget, step) if task.wants_pilot else []
+            budget = Budget(task.request.pub, self._settings.default_shots, task.request.precision)
+            own, calibrations = task.pilot(budget, step) if task.wants_pilot else ([], {})
+            for calibrator, shots in calibrations.items():
+                if calibrator.latest is None and calibrator not in ordered:
+                    ordered.add(calibrator)
+                    own.append(calibrator.order(budget.pub, round_up(shots, step), is_final=False))
             budgets.append(replace(budget, pilot=sum(each.experiment.total for each in own)))
             orders += own
-        if shots := self._calibrator.pilot_shots(asking):
-            payer = self._tasks[0].request.pub
-            orders.append(self._calibrator.order(payer, round_up(shots, step), is_final=False))
         return self._checked(step, orders), budgets
 
-    def _main_round(self, budgets: list[Budget]) -> _Round:
+    def _main_round(self, budgets: list[Budget]) -> tuple[Round, list[Budget]]:
+        """Split each budget between calibrations and the state's own shots, and plan both."""
         tasks = self._tasks
-        if not tasks:
-            return _Round(1, [])
-        # The first pub pays for a calibration, out of its budget if it has one.
-        payer = tasks[0].request.pub
-        pays = [t.request.pub == payer and t.request.precision is None for t in tasks]
-        purses = [budget.main for budget, does in zip(budgets, pays, strict=True) if does]
-        affordable = sum(purses) / 2 if purses else math.inf
-        shots, shares = self._calibrator.main_shots(tasks, self._settings.default_shots, affordable)
+        demands = [task.demand(budget) for task, budget in steps(zip(tasks, budgets, strict=True))]
+        totals = {budget.main for budget in budgets if budget.precision is None}
+        step = main_step(self._executor, tasks, split(budgets, demands, 1)[0], totals)
+        budgets, purchases = split(budgets, demands, step)
 
-        def paying(fee: int) -> list[Budget]:
-            return [
-                replace(budget, calibration=fee * does, calibration_share=share)
-                for budget, does, share in zip(budgets, pays, shares, strict=True)
-            ]
-
-        fee = math.ceil(shots / max(len(purses), 1))
-        divisible = {budget.main for budget in budgets if budget.precision is None}
-        step = main_step(self._executor, tasks, paying(fee), divisible)
-        orders = []
+        orders: list[Order] = []
         for task, budget in steps(
-            list(zip(tasks, paying(round_up(fee, step)), strict=True)), "Planning parameter sets"
+            list(zip(tasks, budgets, strict=True)), "Planning parameter sets"
         ):
             orders += task.main(budget, step)
             task.release()
-        if shots:
-            shots = round_up(fee, step) * max(len(purses), 1)
-            orders.append(self._calibrator.order(payer, shots, is_final=True))
-        return self._checked(step, orders)
+            if task.recipe is not None:
+                self.data.recipes[task.request.index] = task.recipe
+        for calibrator, pub, shots in purchases:
+            if shots:
+                orders.append(calibrator.order(pub, shots, is_final=True))
+            else:
+                self.data.measurements.append(calibrator.reused(pub))
+        return self._checked(step, orders), budgets
 
-    def _checked(self, step: int, orders: list[Order]) -> _Round:
+    def _top_up_round(self, main: Round, budgets: list[Budget]) -> Round:
+        """More shots wherever the main round's outcomes show that a precision was missed."""
+        experiments = {measurement: experiment for experiment, measurement in main.orders}
+        measured, orders = main.by_parameter_set(), []
+        for task, budget in zip(self._tasks, budgets, strict=True):
+            if budget.precision is None:
+                continue
+            own, affordable = (
+                measured[task.request.index],
+                self._settings.max_shots - self._spent[budget.pub],
+            )
+            extra = top_up(
+                own, task.variances, task.allowed(budget), main.step, affordable, self._rng
+            )
+            if extra is not None:
+                self.data.replace(own, extra.halves)
+                more = [Order(experiments[each], each).repeated(plan) for each, plan in extra.more]
+                orders += self._checked(main.step, more).orders
+        return Round(main.step, orders)
+
+    def _checked(self, step: int, orders: list[Order]) -> Round:
         """Refuse a round that takes a pub over `max_shots`."""
         for experiment, measurement in orders:
             self._spent[measurement.pub] += experiment.total
         for pub, spent in self._spent.items():
             self._settings.check_cost(pub, spent)
-        return _Round(step, orders)
+        return Round(step, orders)
 
-    def _measure(self, batch: _Round, on_submitted: Callable[[Any], None]) -> None:
+    def _measure(self, batch: Round, progress: Progress, *, is_last: bool) -> None:
         if not batch.orders:
             return
         experiments, measurements = zip(*batch.orders, strict=True)
-        listener = self.data.open_round(list(measurements), on_submitted)
+        listener = RoundListener(self.data, len(self.data.measurements), progress, is_last)
+        self.data.measurements += measurements
+        sent = time.time()
         self._executor.run(experiments, batch.step, self._rng, listener)
         for each in measurements:
             if each.parameter_set is None:
-                self._calibrator.measured(each.outcomes)
+                self._calibrators[each.twin].measured(each)
+            if each.ran_at:
+                self.lessons.queue = each.ran_at, max(each.ran_at - sent, 0.0)

@@ -10,6 +10,7 @@ from qiskit.circuit import Gate, Qubit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetStatevector
 
@@ -19,10 +20,11 @@ from ...support.bits import Y, Z, z_basis
 from ...support.cache import Cache
 from ...support.progress import steps
 from ..experiment import Experiment, Listener, State
+from .simulator import Simulator
 from .statevector import sample_statevector
 
 _ALWAYS_A_VECTOR = 20
-_NEVER_A_VECTOR = 29
+_WIDEST_VECTOR = 28
 _SHALLOW = 3
 """Up to this many two-qubit gates per qubit, a matrix product state is taken to be small."""
 
@@ -63,18 +65,18 @@ def sample_z_basis(circuit: QuantumCircuit, shots: int) -> Samples:
     return executor.sample(state, experiment, np.random.default_rng(0)).of_basis(0)
 
 
-class IdealExecutor:
+class IdealExecutor(Simulator):
     """An `Executor` for deterministic preparations. It keeps states from a pilot for the rest."""
 
-    def __init__(self, backend: AerSimulator) -> None:
-        self._backend = backend
+    def __init__(
+        self,
+        backend: AerSimulator,
+        target: Target | None = None,
+        widest_vector: int = _WIDEST_VECTOR,
+    ) -> None:
+        super().__init__(target)
+        self._backend, self._widest_vector = backend, widest_vector
         self._states: Cache[Any] = Cache(_AMPLITUDES_KEPT)
-
-    def shot_steps(self, at_most: int) -> Sequence[int]:
-        return [1]
-
-    def cost(self, experiments: Sequence[Experiment], step: int) -> tuple[int, int]:
-        return 1, sum(len(experiment.bases) for experiment in experiments)
 
     def run(
         self,
@@ -83,7 +85,7 @@ class IdealExecutor:
         rng: np.random.Generator,
         listener: Listener,
     ) -> None:
-        widest = max(len(_compact(experiment)[1]) for experiment in experiments)
+        widest = max(len(kept_qubits(experiment)) for experiment in experiments)
         batch = max(1, min(64, _AMPLITUDES_KEPT >> widest))
         for first in steps(range(0, len(experiments), batch), "Simulating"):
             states = self.states(experiments[first : first + batch])
@@ -111,7 +113,7 @@ class IdealExecutor:
         return [states[key] for key in keys]
 
     def sample(self, state: Any, experiment: Experiment, rng: np.random.Generator) -> Outcomes:
-        kept = _compact(experiment)[1]
+        kept = kept_qubits(experiment)
         qubits = np.searchsorted(kept, experiment.state.qubits)
         if isinstance(state, np.ndarray):
             return sample_statevector(state, qubits, experiment.bases, experiment.shots, rng)
@@ -144,7 +146,7 @@ class IdealExecutor:
         if method == "automatic":
             with suppress(QiskitError):
                 return Clifford(circuit)
-            if width < _NEVER_A_VECTOR and circuit.num_nonlocal_gates() > _SHALLOW * width:
+            if width <= self._widest_vector and circuit.num_nonlocal_gates() > _SHALLOW * width:
                 return None
         circuit = _compiled_for(AerSimulator(method=_MPS), circuit).circuit
         circuit.save_matrix_product_state()
@@ -160,8 +162,13 @@ class IdealExecutor:
         return result
 
 
+def kept_qubits(experiment: Experiment) -> np.ndarray:
+    """The circuit's qubits that its simulated state has, in order."""
+    return _compact(experiment)[1]
+
+
 def _compiled_for(backend: AerSimulator, circuit: QuantumCircuit) -> Preparation:
-    return Compiler(backend.target, None, any_width=True).prepare(circuit, [np.zeros(0)])[0][0]
+    return Compiler(backend).prepare(circuit, [np.zeros(0)])[0][0]
 
 
 def _is_deterministic(circuit: QuantumCircuit) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...plans.moments import fragment_moments
 from ...plans.outcomes import Outcomes
+from ...plans.rare import TOO_QUIET, at_least, unseen_variances
 from ...support.bits import offsets
 from .model import Model
 from .weights import fit_weights, fragments_of
@@ -38,7 +39,9 @@ def learn_scales(model: Model, bases: np.ndarray, outcomes: Outcomes) -> np.ndar
         diagonal = fragment_moments(support, basis[z_part], term[z_part], weight[z_part], outcomes)
         entries = own[is_off_diagonal[fit.column[own]]]
         if (modelled := fit.variance[np.setdiff1d(own, entries)].sum()) > 0:
-            all_z[observable] = max((diagonal.variances / shots).sum() / modelled, 1)
+            rare = unseen_variances(basis[z_part], weight[z_part], diagonal.parities, outcomes)
+            seen = at_least((diagonal.variances / shots).sum(), rare.variety, TOO_QUIET)
+            all_z[observable] = max(float(seen) / modelled, 1)
 
         expected = np.bincount(fit.basis[entries], fit.variance[entries], len(shots)).clip(0)
         if not expected.any():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...planning.cover import completed
+from ...planning.cover import completed, heaviest_first
 from ...planning.paper.counting import plan_from_shots
 from ...planning.variance.blocks import Blocks
 from ...planning.variance.capping import capped, capped_groups
@@ -15,8 +15,8 @@ from ...planning.variance.model import Model
 from ...plans.outcomes import Outcomes, Samples
 from ...plans.plan_data import PlanData
 from ...support.bits import distinct_rows, is_z_basis, round_up, z_basis
-from ..memory import KnownBases
-from .planners import Pilot
+from ..lessons import KnownBases
+from .planners import BlindPlanner, Pilot, Planner
 from .precision import Guess
 from .task import Context, Request
 
@@ -28,6 +28,17 @@ _SHOTS_PER_PROBE = 16
 _WARM_ROUNDS = 2
 _MOVED_OCCUPATION, _CHANGED_BUDGET = 0.15, 4
 """Bases are searched for again once the state or the budget differs this much from theirs."""
+
+
+def planner_for(request: Request, guess: Guess, context: Context, may_recall: bool) -> Planner:
+    """`may_recall` says whether outcomes of earlier calls may replace a pilot."""
+    terms, settings = request.terms, context.settings
+    groups = heaviest_first(terms.letters, terms.magnitudes)
+    if settings.strategy == "variance" and len(groups) > 1:
+        return AdaptivePlanner(request, groups, guess, context, may_recall)
+    needs_pilot = request.precision is not None or guess.must_probe
+    size = max(guess.z_shots, guess.probe_shots) * needs_pilot
+    return BlindPlanner(terms, groups, settings, size, context.rng)
 
 
 class AdaptivePlanner:
@@ -49,7 +60,9 @@ class AdaptivePlanner:
         self._design: Design | None = None
 
         known = self._memory.bases(self._key)
-        self._blocks = Blocks(terms) if known is None else known.blocks
+        self._blocks = (known and known.blocks) or Blocks(terms)
+        if known is not None:
+            known.blocks = self._blocks
         self.usual_shots = 0 if known is None else known.shots
         self._groups = groups if max_bases is None else capped_groups(self._blocks, max_bases)
         bases = completed(self._groups)
@@ -57,9 +70,9 @@ class AdaptivePlanner:
         z_tells = terms.diagonal.any() or len(self._blocks) < len(self._blocks.string)
         z_fits = max_bases is None or is_z.any() or len(bases) < max_bases
         self._z_shots = guess.z_shots if z_tells and z_fits else 0
-        probes = bases[~is_z][: _MAX_PROBES if max_bases is None else _FEW_GROUPS]
+        probes = bases[~is_z][: _MAX_PROBES if has_precision and max_bases is None else _FEW_GROUPS]
         worth_it = len(bases) <= _FEW_GROUPS and probe_shots >= _SHOTS_PER_PROBE * len(probes)
-        self._probes = probes if has_precision or worth_it else probes[:0]
+        self._probes = probes if has_precision or worth_it or guess.must_probe else probes[:0]
         self._probe_shots = probe_shots
 
         self.evidence: tuple[np.ndarray, Outcomes] | None = None
@@ -84,8 +97,8 @@ class AdaptivePlanner:
         plan = plan_from_shots(self._terms, bases, shots)
         return Pilot(plan, z_shots, 0 if plan.bias_bounds.any() else each)
 
-    def learn(self, pilot: PlanData, outcomes: Outcomes) -> None:
-        self.evidence = pilot.bases, outcomes
+    def learn(self, pilot: PlanData, outcomes: Outcomes, z_samples: Samples | None = None) -> None:
+        self.evidence, self._reference = (pilot.bases, outcomes), z_samples or self._reference
 
     def plan(self, shots: int, step: int) -> PlanData:
         self._design = self._designed(shots)
@@ -148,15 +161,15 @@ class AdaptivePlanner:
         design = design.searched(shots, rounds)
         if self._max_bases is not None:
             design = capped(design, shots, self._max_bases, self._required_groups())
-        self._memory.new_bases[self._key] = KnownBases(
+        self._memory.lessons.bases[self._key] = KnownBases(
             self._key,
-            self._blocks,
             design.bases,
             design.shares,
             design.priorities,
             design.closed,
             occupations,
             shots,
+            self._blocks,
         )
         return design
 

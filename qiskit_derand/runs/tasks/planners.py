@@ -10,8 +10,10 @@ from ...planning.cover import completed
 from ...planning.paper.counting import plan_from_shots
 from ...planning.strategies import plan_blind
 from ...plans.estimates import evaluate
-from ...plans.outcomes import Outcomes
+from ...plans.moments import fragment_moments
+from ...plans.outcomes import Outcomes, Samples
 from ...plans.plan_data import PlanData
+from ...plans.rare import TOO_QUIET, at_least, unseen_variances
 from ..settings import Settings
 
 
@@ -34,7 +36,8 @@ class Planner(Protocol):
 
     def pilot(self, step: int) -> Pilot: ...
 
-    def learn(self, pilot: PlanData, outcomes: Outcomes) -> None: ...
+    def learn(self, pilot: PlanData, outcomes: Outcomes, z_samples: Samples | None = None) -> None:
+        """`z_samples` serve where the pilot has no all-Z basis of its own."""
 
     def plan(self, shots: int, step: int) -> PlanData:
         """A plan of at most `shots`, with the best prediction of its variances."""
@@ -71,13 +74,18 @@ class BlindPlanner:
         counted = 0 if plan.bias_bounds.any() else units * step
         return Pilot(plan, counted, counted)
 
-    def learn(self, pilot: PlanData, outcomes: Outcomes) -> None:
+    def learn(self, pilot: PlanData, outcomes: Outcomes, z_samples: Samples | None = None) -> None:
         self.evidence = pilot.bases, outcomes
         # Allow for one outcome too rare to have shown up, or a precision would often be missed.
         basis, weight = pilot.fragments.basis, pilot.fragments.weight
         largest = np.zeros(self._terms.num_observables)
         np.maximum.at(largest, pilot.fragments.observable, abs(weight) / pilot.shots[basis])
         observed = evaluate([(pilot, outcomes)]).sampling_variances + 3 * largest**2
+        for index in range(len(observed)):
+            basis, term, weight = pilot.fragments.of(index)
+            parities = fragment_moments(pilot.support, basis, term, weight, outcomes).parities
+            rare = max(unseen_variances(basis, weight, parities, outcomes))
+            observed[index] = at_least(observed[index], rare, TOO_QUIET)
         expected = pilot.predicted_variances
         self._scales = np.divide(observed, expected, out=np.ones(len(expected)), where=expected > 0)
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from ...paulis.terms import Terms
 from ...plans.plan_data import PlanData
-from ...support.bits import round_up
+from ...support.bits import IDENTITY, round_up
 
 MIN_MAIN = 64
 MARGIN = 1.02
@@ -17,6 +17,7 @@ MARGIN = 1.02
 
 _MIN_PILOT = 128
 _MIN_BUDGET_FOR_A_PILOT = 100
+_MIN_BUDGET_FOR_MITIGATED_PILOTS = 1000
 _ATTEMPTS = 8
 
 
@@ -31,6 +32,7 @@ class Guess:
     least_shots: float
     blind_shots: float = 0.0
     """What a precision would take if all terms were fair coins, all measured in every shot."""
+    must_probe: bool = False
 
     @classmethod
     def of(cls, terms: Terms, shots: int, precision: float | None) -> Self:
@@ -46,6 +48,20 @@ class Guess:
         root = math.sqrt(blind)
         z_shots = max(_MIN_PILOT, round(np.clip(0.3 * least, 1.2 * root, 2.5 * root)))
         return cls(z_shots, max(2 * _MIN_PILOT, round(3 * math.sqrt(off_diagonal))), least, blind)
+
+    @classmethod
+    def for_mitigation(cls, terms: Terms, shots: int, precision: float | None) -> Self:
+        """A budget's pilot is smaller, as it has several circuits and its shots do not count."""
+        guess = replace(cls.of(terms, shots, precision), must_probe=True)
+        if precision is not None:
+            return replace(guess, z_shots=max(guess.z_shots, 2 * _MIN_PILOT))
+        size = max(round(1.5 * math.sqrt(shots)), 64) * (shots >= _MIN_BUDGET_FOR_MITIGATED_PILOTS)
+        return replace(guess, z_shots=size, probe_shots=size)
+
+
+def guessed_exposures(terms: Terms) -> np.ndarray:
+    """How much of each observable (rows) may rest on each qubit's readout, on an unknown state."""
+    return abs(terms.coefficients) @ (terms.letters != IDENTITY) / 2
 
 
 def least_plan(

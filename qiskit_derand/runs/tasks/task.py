@@ -2,25 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...backends.experiment import Experiment, State
+from ...circuits.compiler import Compiler
+from ...mitigation.recipe import Recipe
+from ...mitigation.symmetries import Symmetries
 from ...paulis.terms import Terms
 from ...plans.outcomes import Samples
 from ...plans.plan_data import PlanData
 from ...records.measurement import Measurement
-from ..budget import Budget
+from ..budget import Budget, Demand
+from ..calibrators import Calibrator, Calibrators
 from ..memory import Snapshot
+from ..rounds import Order
 from ..settings import Settings
 
-
-class Order(NamedTuple):
-    """One entry of a round: what a backend is to run, and where its outcomes go."""
-
-    experiment: Experiment
-    measurement: Measurement
+READOUT_PILOT = 512
+"""To meet a precision, the readout error must be roughly known before the main round."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,16 @@ class Request:
     state: State
     precision: float | None
     reference: Samples | None
+    symmetries: Symmetries
 
-    def order(self, plan: PlanData, *, is_final: bool) -> Order:
-        measurement = Measurement(self.pub, self.index, self.state.qubits, plan, is_final)
-        return Order(Experiment(self.state, plan.bases, plan.shots), measurement)
+    def order(self, state: State, plan: PlanData, is_final: bool, **details: Any) -> Order:
+        """`state` is this request's own, or a variant of it."""
+        measurement = Measurement(self.pub, self.index, state.qubits, plan, is_final, **details)
+        return Order(Experiment(state, plan.bases, plan.shots), measurement)
+
+    def overall(self, variances: np.ndarray) -> float:
+        """A budget minimises the observables' sum, and a precision holds for the largest."""
+        return float(variances.sum() if self.precision is None else variances.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,8 @@ class Context:
     settings: Settings
     memory: Snapshot
     rng: np.random.Generator
+    compiler: Compiler
+    calibrators: Calibrators
 
 
 class Task(Protocol):
@@ -54,16 +63,24 @@ class Task(Protocol):
 
     request: Request
     pilot_shots: int
-    """Roughly what its pilot takes."""
+    """Roughly what its pilot takes in one basis."""
     least_shots: float
     """A low guess of its whole cost, to refuse a pub before anything is spent."""
+    fewest_steps: int
+    """How many steps its main round should at least have."""
+
+    @property
+    def recipe(self) -> Recipe | None: ...
 
     @property
     def wants_pilot(self) -> bool: ...
 
-    def pilot(self, budget: Budget, step: int) -> list[Order]: ...
+    def pilot(self, budget: Budget, step: int) -> tuple[list[Order], dict[Calibrator, int]]:
+        """Its own orders, and the calibrations of which it needs a first look."""
 
     def learn(self, pilot: Sequence[Measurement]) -> None: ...
+
+    def demand(self, budget: Budget) -> Demand: ...
 
     def main(self, budget: Budget, step: int) -> list[Order]:
         """It may be asked several times, to compare steps."""
@@ -72,3 +89,9 @@ class Task(Protocol):
         """Free the working memory of planning."""
 
     def remember(self, main: Sequence[Measurement]) -> None: ...
+
+    def allowed(self, budget: Budget) -> np.ndarray:
+        """Each observable's variance that a precision leaves for the main round."""
+
+    def variances(self, main: Sequence[Measurement]) -> list[np.ndarray]:
+        """For each measurement, what each basis (rows) adds to each observable's variance."""

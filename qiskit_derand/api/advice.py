@@ -1,0 +1,59 @@
+"""Warnings about how an estimator is being used. Each is given once."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit.primitives import PrimitiveResult, PubResult
+
+from ..runs.pubs import Pub
+from ..support.cache import Cache
+
+_BIAS_THAT_MATTERS = 0.25
+"""A bias bound above this many standard errors is worth a warning."""
+
+_ROUNDING, _TINY_STEP = 1e-13, 2e-5
+"""SciPy's finite differences step by 1e-8 to 1e-5."""
+
+
+class Adviser:
+    def __init__(self) -> None:
+        self._last_values: Cache[np.ndarray] = Cache(16)
+        self._given: set[str] = set()
+
+    def on_pubs(self, pubs: Sequence[Pub]) -> None:
+        for pub in pubs if "step" not in self._given else ():
+            key = pub.circuit.num_qubits, pub.circuit.num_parameters
+            for each in pub.parameter_sets if pub.circuit.num_parameters else ():
+                last = self._last_values.get(key)
+                self._last_values.put(key, each.values)
+                if last is not None and _is_a_tiny_step(last, each.values):
+                    self._say(
+                        "step",
+                        "these parameter values differ from the last by a tiny step, as in a "
+                        "finite-difference gradient, which differentiates nothing but shot noise. "
+                        "Give the optimizer a parameter-shift gradient, such as "
+                        "ParamShiftEstimatorGradient, or a step of about 0.1; or use one that "
+                        "needs no gradient, such as COBYLA or SPSA",
+                    )
+
+    def on_result(self, result: PrimitiveResult[PubResult]) -> None:
+        for pub in result:
+            bias = pub.metadata["bias_bound"]
+            if bias and bias > _BIAS_THAT_MATTERS * pub.data.stds.max():
+                self._say(
+                    "bias",
+                    f"some terms went unmeasured, which may bias a value by up to {bias:.3g} "
+                    f"beside a standard error of {pub.data.stds.max():.3g}; allow more shots or "
+                    "bases. Each result has its bias_bound in its metadata",
+                )
+
+    def _say(self, topic: str, text: str) -> None:
+        if topic not in self._given:
+            self._given.add(topic)
+            warnings.warn(f"{text}. This warning will not be repeated.", stacklevel=4)
+
+
+def _is_a_tiny_step(last: np.ndarray, values: np.ndarray) -> bool:
+    steps = abs(values - last) / np.maximum(abs(values), 1)
+    return bool(_ROUNDING < steps.max() <= _TINY_STEP)

@@ -1,0 +1,61 @@
+"""Ask a provider again after an error that passes. Only for requests that cost nothing."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from ...support.progress import checkpoint
+
+_Answer = TypeVar("_Answer")
+
+PAUSES = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
+"""Seconds between tries."""
+
+_NETWORK_ERRORS = {"TransportError", "ProtocolError", "MaxRetryError", "IncompleteRead"}
+"""Of httpx, urllib3 and http.client. Those of requests are `OSError`s."""
+
+_NOT_THE_NETWORK = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
+
+
+class Patience:
+    """Shared by the jobs of a round, so that a dead connection is waited out only once."""
+
+    def __init__(self) -> None:
+        self._failures = 0
+
+    def ask(self, request: Callable[[], _Answer]) -> _Answer:
+        while True:
+            try:
+                answer = request()
+            except Exception as error:
+                if self._failures >= len(PAUSES) or not passes(error):
+                    raise
+                checkpoint()
+                time.sleep(PAUSES[self._failures])
+                self._failures += 1
+            else:
+                self._failures = 0
+                return answer
+
+
+def passes(error: BaseException) -> bool:
+    """Whether the network or a busy server is behind an error, and not the job itself."""
+    for cause in _chain(error):
+        status = getattr(getattr(cause, "response", cause), "status_code", None)
+        if isinstance(status, int) and status > 0:
+            return status >= 500 or status in (408, 429)
+        if isinstance(cause, OSError) and not isinstance(cause, _NOT_THE_NETWORK):
+            return True
+        names = {kind.__name__ for kind in type(cause).__mro__}
+        if names & {*_NETWORK_ERRORS, "RequestsApiError", "JobTimeoutError"}:
+            return True
+    return False
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    """Clients wrap a network's errors in their own."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        yield error
+        error = error.__cause__ or error.__context__

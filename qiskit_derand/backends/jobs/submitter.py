@@ -1,0 +1,113 @@
+"""What the row executor needs from whatever takes its jobs."""
+
+import sys
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..receipts import Rows
+from ..timing import REP_DELAY
+from .packing import Limits
+
+MAX_ROW_SHOTS = 2048
+"""With noise, Aer seeds shot j of row i with seed + 2113 i + j: longer rows would overlap."""
+
+borrowing = threading.RLock()
+"""Held while an option of a user's sampler is not the user's own."""
+
+
+class Expected(NamedTuple):
+    """What one pub of a job should return."""
+
+    register: str
+    rows: int
+    width: int
+    first_bit: int
+    """Where the register starts among the circuit's classical bits."""
+
+
+class Submitter(ABC):
+    """Sends pubs, each a template and its rows of parameter values, and reads their results."""
+
+    keeps_notes = False
+    """Whether the provider stores a job, so that a note sent along can be read back later."""
+    bills_circuits = False
+    """Whether a repeated row is paid for again, so that shot counts should differ instead."""
+    max_row_shots = sys.maxsize
+
+    @property
+    def twirls(self) -> bool:
+        """Whether it twirls each row by itself."""
+        return False
+
+    @property
+    def is_local(self) -> bool:
+        """Whether its jobs are known to be free, and to end with the process."""
+        return False
+
+    @property
+    def rep_delay(self) -> float:
+        return REP_DELAY
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that the user gave it, if it is of a kind known to take one."""
+        return None
+
+    def row_shots(self) -> Sequence[int]:
+        """The shots that a row may have when all rows have the same, largest first."""
+        return range(min(MAX_ROW_SHOTS, self.max_row_shots), 0, -1)
+
+    def limits(self, shots: int) -> Limits:
+        """Of a job whose rows have these shots."""
+        return Limits()
+
+    def instructions(self, circuit: QuantumCircuit, shots: int) -> int:
+        """What one row counts toward `Limits.instructions`."""
+        return 1
+
+    @abstractmethod
+    def submit(self, pubs: list[tuple], shots: int, seed: int, tag: str | None) -> Any:
+        """Send one job. `find` may later be asked for its `tag`."""
+
+    @abstractmethod
+    def read(self, result: Any, expected: list[Expected]) -> list[Rows | None]: ...
+
+    def retrieve(self, job_id: str) -> Any | None:
+        """A job that an earlier process sent, or None if the provider has no way to fetch one."""
+        return None
+
+    def find(self, tag: str) -> list[Any] | None:
+        """The jobs that were sent with a tag, or None if the provider cannot be asked."""
+        return None
+
+    def ran_at(self, job: Any) -> float | None:
+        """When the device ran a finished job, in seconds since 1970."""
+        return None
+
+
+def job_name(job: Any) -> str:
+    with suppress(Exception):
+        return str(job.job_id())
+    return "without an id"
+
+
+def fresh_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2**31 - 1))
+
+
+@contextmanager
+def borrowed(owner: Any, name: str, value: Any) -> Iterator[None]:
+    """Set an attribute of a user's object for a moment. A copy would lose a subclass's state."""
+    with borrowing:
+        original = getattr(owner, name)
+        setattr(owner, name, value)
+        try:
+            yield
+        finally:
+            setattr(owner, name, original)

@@ -1,0 +1,193 @@
+"""A circuit rewritten so that it can be twirled, folded and rounded by its angles alone."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import CircuitInstruction, Gate, ParameterVector, Qubit
+from qiskit.exceptions import QiskitError
+from scipy.sparse import csr_array
+
+from ..support.cache import Cache
+from .angles import Angles, lift_angles
+from .compiler import Compiler, Preparation
+from .flatten import STANDARD
+from .targets import in_native_gates
+from .twirl import ENTANGLERS, Step, Twirl
+
+
+class Turn(NamedTuple):
+    """An `rz` by `offset`, plus `sign` times the source angle `source` if there is one."""
+
+    qubit: int
+    offset: float
+    source: int | None = None
+    sign: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Twirlable:
+    """A preparation whose parameters are the angles of its `twirl`'s `rz` steps."""
+
+    preparation: Preparation
+    twirl: Twirl
+    _matrix: csr_array
+    _offsets: np.ndarray
+    _sources: Angles | None
+
+    def angles(self, original: np.ndarray) -> np.ndarray:
+        """Its angles, from those of the circuit that it was made of."""
+        sources = original if self._sources is None else self._sources.at(original)
+        return self._matrix @ sources + self._offsets
+
+
+def twirlable(preparation: Preparation, compiler: Compiler) -> Twirlable:
+    """The same unitary, with a pair of pulses added wherever a twirl would lack one."""
+    known = preparation.derived.get("twirlable")
+    if known is None:
+        names = [parameter.name for parameter in preparation.circuit.parameters]
+        circuit, sources = lift_angles(_in_simple_gates(preparation.circuit, compiler), names)
+        known = _built(_steps_of(circuit), len(sources.uses), preparation, b"twirlable", compiler)
+        preparation.derived.put("twirlable", known := replace(known, _sources=sources))
+    return known
+
+
+def folded(base: Twirlable, compiler: Compiler) -> Twirlable:
+    """U U† U, in which every gate of U runs three times, each under a twirl of its own."""
+    known = base.preparation.derived.get("folded")
+    if known is None:
+        slots = iter(range(len(base._offsets)))
+        forward = [
+            Turn(s.qubits[0], 0, next(slots)) if s.name == "rz" else s for s in base.twirl.steps
+        ]
+        used = tuple(sorted({qubit for step in base.twirl.steps for qubit in step.qubits}))
+        fence = [Step("barrier", used)] * bool(used)  # or a provider's compiler would cancel U† U
+        steps = [*forward, *fence, *_inverse(forward), *fence, *forward]
+        known = _built(steps, len(base._offsets), base.preparation, b"folded", compiler)
+        base.preparation.derived.put("folded", known)
+    return known
+
+
+def _in_simple_gates(circuit: QuantumCircuit, compiler: Compiler) -> QuantumCircuit:
+    entanglers = [name for name in ENTANGLERS if name in compiler.target] or ["cx"]
+    basis = ["rz", "sx", "x", "reset", "delay", "barrier", *entanglers]
+    for step in circuit.data:
+        if step.name not in (*basis, "initialize") and not isinstance(step.operation, Gate):
+            raise ValueError(_not_unitary(step.name))
+    if set(circuit.count_ops()) <= set(basis):
+        return circuit
+    try:
+        return transpile(circuit, basis_gates=basis, optimization_level=0)
+    except QiskitError as error:
+        raise ValueError(f"mitigate_gates cannot twirl this circuit: {error}") from error
+
+
+def _not_unitary(name: str) -> str:
+    return f"mitigate_gates needs a circuit that can be run backwards, and this one has a {name}"
+
+
+def _steps_of(circuit: QuantumCircuit) -> Iterator[Step | Turn]:
+    index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
+    touched: set[Qubit] = set()
+    for step in circuit.data:
+        on = tuple(index[qubit] for qubit in step.qubits)
+        if step.name == "reset":
+            if touched.intersection(step.qubits):
+                raise ValueError(_not_unitary("reset"))
+        elif step.name == "rz":
+            angle = step.params[0]
+            is_open = bool(getattr(angle, "parameters", None))
+            yield Turn(on[0], 0.0, angle.index) if is_open else Turn(on[0], float(angle))
+        else:
+            yield Step(step.name, on, step.operation if step.name == "delay" else None)
+        if step.name not in ("reset", "barrier", "delay"):
+            touched.update(step.qubits)
+
+
+def _inverse(steps: list[Step | Turn]) -> Iterator[Step | Turn]:
+    for step in reversed(steps):
+        if isinstance(step, Turn):
+            yield step._replace(sign=-1.0)
+        elif step.name == "sx":
+            yield from _sx_inverse(step.qubits[0])
+        else:
+            yield step
+
+
+def _sx_inverse(qubit: int) -> list[Step | Turn]:
+    return [Turn(qubit, np.pi), Step("sx", (qubit,)), Turn(qubit, np.pi)]
+
+
+def _padded(steps: Iterable[Step | Turn]) -> Iterator[Step | Turn]:
+    """With sx and its inverse wherever an entangler has no sx before it, or none after it."""
+    pulsed: set[int] = set()
+    entangled: set[int] = set()
+
+    def pad(qubits: Iterable[int]) -> Iterator[Step | Turn]:
+        for qubit in sorted(set(qubits) - pulsed):
+            yield from [Step("sx", (qubit,)), *_sx_inverse(qubit)]
+
+    for step in steps:
+        if isinstance(step, Step) and step.name in ENTANGLERS:
+            yield from pad(step.qubits)
+            pulsed.difference_update(step.qubits)
+            entangled.update(step.qubits)
+        elif isinstance(step, Step) and step.name == "sx":
+            pulsed.update(step.qubits)
+        yield step
+    yield from pad(entangled)
+
+
+def _merged(steps: Iterable[Step | Turn]) -> tuple[list[Step], list[list[Turn]]]:
+    """Steps with one `rz` on either side of each `sx`, and the turns that add up to each `rz`."""
+    merged: list[Step] = []
+    sums: list[list[Turn]] = []
+    pending: dict[int, list[Turn]] = defaultdict(list)
+
+    def flush(qubits: Iterable[int]) -> None:
+        for qubit in [qubit for qubit in qubits if qubit in pending]:
+            merged.append(Step("rz", (qubit,)))
+            sums.append(pending.pop(qubit))
+
+    for step in steps:
+        if isinstance(step, Turn):
+            pending[step.qubit].append(step)
+            continue
+        if step.name == "sx":
+            pending.setdefault(step.qubits[0], [])
+        flush(step.qubits)
+        merged.append(step)
+        if step.name == "sx":
+            pending[step.qubits[0]] = []
+    flush(sorted(pending))
+    return merged, sums
+
+
+def _built(
+    raw: Iterable[Step | Turn], sources: int, origin: Preparation, kind: bytes, compiler: Compiler
+) -> Twirlable:
+    steps, sums = _merged(_padded(raw))
+    circuit = QuantumCircuit(origin.circuit.num_qubits)
+    angles = iter(ParameterVector("turn", len(sums)))
+    for name, on, operation in steps:
+        if name == "rz":
+            circuit.rz(next(angles), on[0])
+        elif name == "barrier":
+            circuit.barrier(*on)
+        else:
+            qubits = [circuit.qubits[qubit] for qubit in on]
+            circuit._append(CircuitInstruction(operation or STANDARD[name], qubits))
+    circuit = in_native_gates(circuit, compiler.target)
+    compiler.check(circuit, "so its gates cannot be twirled")
+
+    twirl = Twirl(steps, circuit.num_qubits)
+    key = origin.key + kind
+    preparation = replace(origin, key=key, circuit=circuit, twirl=twirl, derived=Cache(16))
+    linked = [(row, t) for row, turns in enumerate(sums) for t in turns if t.source is not None]
+    cells = np.array([(row, turn.source) for row, turn in linked], int).reshape(-1, 2).T
+    matrix = csr_array(([turn.sign for _, turn in linked], tuple(cells)), (len(sums), sources))
+    offsets = np.array([sum(turn.offset for turn in turns) for turns in sums], float)
+    return Twirlable(preparation, twirl, matrix, offsets, None)

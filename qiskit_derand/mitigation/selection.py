@@ -1,0 +1,150 @@
+"""Means over the shots of one basis that keep the symmetries (Bonet-Monroig et al., 1807.10050).
+
+Readout error is undone first, on the distribution of strings, since a misread bit can mend a broken
+symmetry as well as break a good one. That gives each string a weight, some of them negative.
+"""
+
+import zlib
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..plans.outcomes import Samples
+from ..support.bits import distinct_rows, pack, parity_signs
+from .readout import Calibration
+from .symmetries import Symmetries
+
+_ALL_STRINGS_UP_TO = 12
+_SIGNS_PER_CHUNK = 2**21
+_STRINGS_FOR_A_SLOPE = 512
+
+
+class Selection:
+    """One basis's samples, with those that break `symmetries` left out."""
+
+    def __init__(
+        self, samples: Samples, symmetries: Symmetries, calibration: Calibration | None
+    ) -> None:
+        self._samples, self._symmetries, self._calibration = samples, symmetries, calibration
+        self._undo: _Undo
+        if calibration is None or not calibration.errors.any():
+            self._undo = _Nothing(samples)
+        elif len(calibration.qubits) <= _ALL_STRINGS_UP_TO:
+            self._undo = _Exactly(samples, calibration.factors)
+        else:
+            self._undo = _BySampling(samples, calibration.factors)
+        self._kept = symmetries.hold(self._undo.strings).all(axis=1)
+        weights = self._undo.forward(samples.counts / samples.shots)[self._kept]
+        self.accepted = int(samples.counts @ symmetries.hold(samples.bits).all(axis=1))
+        self.share = float(weights.sum())
+        """Of the shots that would have been accepted without readout error."""
+        self._strings, self._weights = self._undo.strings[self._kept], weights / (self.share or 1)
+
+    def parities(self, masks: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(masks))
+        for rows in _chunks(len(self._strings), len(masks)):
+            total += self._weights[rows] @ parity_signs(self._strings[rows], masks)
+        return total
+
+    def influences(self, masks: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each sample, a value whose mean errs as that of `weights` · `parities` does."""
+        values = fragment_values(self._strings, masks, weights)
+        centred = np.zeros(len(self._undo.strings))
+        centred[self._kept] = (values - self._weights @ values) / self.share
+        return self._undo.backward(centred)
+
+    def exposures(self, masks: np.ndarray, weights: np.ndarray) -> np.ndarray | float:
+        """How much of that mean rests on each qubit's calibrated fidelity."""
+        if self._calibration is None:
+            return 0.0
+        chances = np.cumsum(self._samples.counts) / self._samples.shots
+        marks = (np.arange(_STRINGS_FOR_A_SLOPE) + 0.5) / _STRINGS_FOR_A_SLOPE
+        rows, counts = np.unique(np.searchsorted(chances, marks), return_counts=True)
+        mean, exposures = weights @ self.parities(masks), []
+        for flip in pack(np.eye(len(self._calibration.qubits), dtype=bool)):
+            flipped = self._samples.bits[rows] ^ flip
+            kept = self._symmetries.hold(flipped).all(axis=1)
+            exposures.append(counts[kept] @ (mean - fragment_values(flipped[kept], masks, weights)))
+        return np.array(exposures) / (2 * _STRINGS_FOR_A_SLOPE * self.share)
+
+
+def fragment_values(bits: np.ndarray, masks: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A weighted sum of parities, on each packed bit string."""
+    values = np.zeros(len(bits))
+    for rows in _chunks(len(bits), len(masks)):
+        values[rows] = parity_signs(bits[rows], masks) @ weights
+    return values
+
+
+def _chunks(strings: int, masks: int) -> list[slice]:
+    size = max(1, _SIGNS_PER_CHUNK // max(masks, 1))
+    return [slice(first, first + size) for first in range(0, strings, size)]
+
+
+class _Undo:
+    """A linear map from the samples to `strings`, and its transpose."""
+
+    strings: np.ndarray
+    _matrix: csr_array
+
+    def forward(self, chances: np.ndarray) -> np.ndarray:
+        return chances @ self._matrix
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        return self._matrix @ values
+
+    def _link(self, rows: np.ndarray, bits: np.ndarray, weights: np.ndarray) -> None:
+        first, column = distinct_rows(bits)
+        self.strings, self._matrix = bits[first], csr_array((weights, (rows, column)))
+
+
+class _Nothing(_Undo):
+    def __init__(self, samples: Samples) -> None:
+        self._link(np.arange(len(samples.bits)), samples.bits, np.ones(len(samples.bits)))
+
+
+class _Exactly(_Undo):
+    """The inverse of each qubit's flips, on all strings."""
+
+    def __init__(self, samples: Samples, factors: np.ndarray) -> None:
+        self.strings = np.arange(2 ** len(factors), dtype=np.uint64)[:, None]
+        self._index, self._factors = samples.bits[:, 0].astype(int), factors
+
+    def forward(self, chances: np.ndarray) -> np.ndarray:
+        return self._inverse(np.bincount(self._index, chances, len(self.strings)))
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        return self._inverse(values)[self._index]
+
+    def _inverse(self, vector: np.ndarray) -> np.ndarray:
+        for qubit, factor in enumerate(self._factors):
+            pairs = vector.reshape(-1, 2, 2**qubit)
+            vector = ((1 + factor) * pairs + (1 - factor) * pairs[:, ::-1]).ravel() / 2
+        return vector
+
+
+class _BySampling(_Undo):
+    """The same on average: each shot counts as it is, and once more with some bits flipped."""
+
+    def __init__(self, samples: Samples, factors: np.ndarray) -> None:
+        stay, flip = (1 + factors) / 2, (1 - factors) / 2
+        sizes = abs(stay) + abs(flip)
+        chance = abs(flip) / sizes
+        shot = np.repeat(np.arange(len(samples.counts)), samples.counts)
+        rng = np.random.default_rng(zlib.crc32(samples.bits.tobytes()))  # a record must repeat it
+        # Draw the first flipped qubit, so that no draw is wasted on flipping none.
+        firsts = chance * np.cumprod(np.append(1, 1 - chance[:-1]))
+        first = rng.choice(len(chance), (len(shot), 1), p=firsts / firsts.sum())
+        qubits = np.arange(len(chance))
+        flips = (qubits == first) | (qubits > first) & (
+            rng.random((len(shot), len(chance))) < chance
+        )
+        signs = np.where(flips, np.sign(flip), np.sign(stay)).prod(axis=1)
+        self._link(
+            np.append(np.arange(len(samples.counts)), shot),
+            np.vstack([samples.bits, samples.bits[shot] ^ pack(flips)]),
+            np.append(
+                np.full(len(samples.counts), stay.prod()),
+                signs * sizes.prod() * firsts.sum() / samples.counts[shot],
+            ),
+        )

@@ -1,0 +1,87 @@
+"""A round: measurements that go out together, and where their outcomes are written."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.experiment import Experiment
+from ..backends.receipts import Receipts
+from ..plans.outcomes import Outcomes
+from ..plans.plan_data import PlanData
+from ..records.measurement import Measurement
+from ..records.run_data import RunData
+from ..support.bits import distinct_rows
+
+
+class Order(NamedTuple):
+    """What a backend is to run, and the entry of the record that it fills."""
+
+    experiment: Experiment
+    measurement: Measurement
+
+    def repeated(self, plan: PlanData) -> "Order":
+        """Another plan for the same circuit, on some of the same bases."""
+        earlier, selects = self.measurement, self.measurement.selects
+        if selects is not None:
+            selects = selects[
+                distinct_rows(np.vstack([self.experiment.bases, plan.bases]))[1][len(selects) :]
+            ]
+        measurement = replace(earlier, plan=plan, outcomes=None, selects=selects, ran_at=None)
+        return Order(Experiment(self.experiment.state, plan.bases, plan.shots), measurement)
+
+
+class Round(NamedTuple):
+    """Orders for any circuits, each a multiple of `step` shots."""
+
+    step: int
+    orders: list[Order]
+
+    def by_parameter_set(self) -> dict[int | None, list[Measurement]]:
+        found: dict[int | None, list[Measurement]] = {}
+        for _, each in self.orders:
+            found.setdefault(each.parameter_set, []).append(each)
+        return found
+
+
+@dataclass(eq=False)
+class Progress:
+    """What a running workflow shows to its job."""
+
+    receipts: Receipts
+    on_submitted: Callable[[Any], None]
+    """Called with each of the provider's jobs that this process holds."""
+    job_ids: list[str] = field(default_factory=list)
+    all_submitted: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass(frozen=True)
+class RoundListener:
+    """Writes what an executor reports into a run's measurements from `first` on."""
+
+    data: RunData
+    first: int
+    progress: Progress
+    is_last: bool
+
+    @property
+    def receipts(self) -> Receipts:
+        return self.progress.receipts
+
+    def note(self, layout: dict[str, Any]) -> str:
+        return self.data.note(self.first, layout)
+
+    def submitted(self, job_id: str, job: Any | None) -> None:
+        self.progress.job_ids.append(job_id)
+        if job is not None:
+            self.progress.on_submitted(job)
+
+    def all_submitted(self) -> None:
+        if self.is_last:
+            self.progress.all_submitted.set()
+
+    def measured(self, experiment: int, outcomes: Outcomes, ran_at: float | None = None) -> None:
+        measurement = self.data.measurements[self.first + experiment]
+        measurement.outcomes, measurement.ran_at = outcomes, ran_at

@@ -1,0 +1,60 @@
+"""What mitigation needs to know of a circuit before any shot: its variants and its symmetries."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from ...backends.aer.noiseless import z_distribution
+from ...backends.experiment import State
+from ...circuits.twirlable import folded, twirlable
+from ...mitigation.estimate import ZNE
+from ...mitigation.folding import FOLDED_SCALE
+from ...mitigation.recipe import Recipe
+from ...mitigation.twin import ideal_string, quarter_turns
+from ...mitigation.verification import verified
+from ..calibrators import Calibrator
+from ..settings import Settings
+from .task import Context, Request
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """The circuits that are run for one state."""
+
+    by_scale: dict[int, State]
+    twin: Calibrator | None = None
+    twin_bits: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, state: State, context: Context) -> Self:
+        if not context.settings.mitigate_gates:
+            return cls({1: state})
+        base = twirlable(state.preparation, context.compiler)
+        triple, angles = folded(base, context.compiler), base.angles(state.angles)
+        by_scale = {
+            1: State(base.preparation, angles, state.qubits),
+            FOLDED_SCALE: State(triple.preparation, triple.angles(angles), state.qubits),
+        }
+        if context.settings.mitigate_gates == ZNE:
+            return cls(by_scale)
+        turns = quarter_turns(angles)
+        twin = State(base.preparation, turns * (np.pi / 2), state.qubits)
+        found = context.calibrators.twin(
+            twin, partial(ideal_string, base.twirl, turns, state.qubits)
+        )
+        return cls(by_scale, *found or ())
+
+
+def checked_symmetries(request: Request, settings: Settings, faults: float | None) -> Recipe:
+    """A recipe with no method yet, and with those of the declared symmetries that may be used."""
+    symmetries, shifts = request.symmetries, np.zeros(request.terms.num_observables)
+    if not len(symmetries):
+        return Recipe({}, symmetries, shifts, faults=faults)
+    if (distribution := z_distribution(request.state)) is None:
+        return Recipe({}, symmetries, shifts, faults=faults, is_verified=False)
+    shots, precision = settings.default_shots, request.precision
+    return Recipe(
+        {}, *verified(symmetries, request.terms, *distribution, shots, precision), faults=faults
+    )
