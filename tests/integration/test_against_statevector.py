@@ -15,9 +15,9 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
+from helpers import line_device
 from qiskit_derand import DerandomizedEstimator
 from random_circuits import RandomCircuits
-from support import line_device
 
 SEEDS = range(*map(int, os.environ.get("DERAND_FUZZ_SEEDS", "0:4").split(":")))
 SHAPES = [((), ()), ((2,), ()), ((), (2,)), ((2,), (2,)), ((2, 1), (2,))]

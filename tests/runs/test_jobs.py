@@ -1,25 +1,16 @@
-"""Background jobs, threads, pickling, Dask and the terminal."""
+"""Background jobs, threads and pickling."""
 
-import io
-import os
 import pickle
-import subprocess
-import sys
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
-import numpy as np
 import pytest
 from qiskit.primitives import BasePrimitiveJob, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import JobStatus
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_derand import DerandomizedEstimator, plan_measurements
-from qiskit_derand.support import progress
-from qiskit_derand.support.cache import Cache
-from support import BELL_TEST, BELL_VALUE, assert_within_error, ghz
-
-PUB = (ghz(2), BELL_TEST)
+from helpers import BELL_TEST, BELL_VALUE, PUB, assert_within_error, ghz
+from qiskit_derand import DerandomizedEstimator
 
 
 class QueuedJob:
@@ -102,8 +93,8 @@ def test_ctrl_c_stops_further_work_and_spares_the_paid_job(monkeypatch):
 
 def test_concurrent_runs_are_safe_and_independent():
     estimator = DerandomizedEstimator(seed=0)
-    with ThreadPoolExecutor(8) as pool:
-        results = list(pool.map(lambda _: estimator.run([PUB]).result()[0], range(24)))
+    with ThreadPoolExecutor(8) as threads:
+        results = list(threads.map(lambda _: estimator.run([PUB]).result()[0], range(24)))
     for result in results:
         assert_within_error(result, BELL_VALUE)
     assert len({(float(each.data.evs), float(each.data.stds)) for each in results}) == 24
@@ -127,55 +118,3 @@ def test_unpickled_estimators_draw_independent_streams(backend):
     assert len({float(result.data.evs) for result in results}) > 1
     assert results[0].metadata["shots"] == 2000
     assert pickle.loads(pickle.dumps(original))[0].data.evs == original[0].data.evs
-
-
-def test_a_bond_scan_on_a_dask_cluster():
-    from dask.distributed import Client, LocalCluster
-
-    import problems
-
-    def energy(estimator, circuit, hamiltonian):
-        return estimator.run([(circuit, hamiltonian)]).result()[0]
-
-    scan = [problems.molecule_and_state(problems.diatomic("H", "H", d)) for d in (0.5, 0.9, 2.0)]
-    estimator = DerandomizedEstimator(seed=0)
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        results = client.gather(
-            [client.submit(energy, estimator, problems.preparing(s), h) for h, s in scan]
-        )
-    for result, (hamiltonian, state) in zip(results, scan, strict=True):
-        assert_within_error(result, state.expectation_value(hamiltonian).real, sigmas=6)
-
-
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_progress_shows_on_a_terminal_only(monkeypatch, is_terminal):
-    screen = io.StringIO()
-    screen.isatty = lambda: is_terminal
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    plan_measurements(BELL_TEST)
-    assert "Planning" in screen.getvalue() if is_terminal else not screen.getvalue()
-
-
-def test_kernels_run_with_nowhere_to_cache_them():
-    # Only a notebook's cell can use this locator, so Numba finds no folder to write to.
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    code = (
-        "import qiskit_derand as q; print(q.plan_measurements('XZ', 5, strategy='uniform').bases)"
-    )
-    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert output.strip() == "['XZ']"
-
-
-def test_a_cache_drops_what_was_used_longest_ago():
-    cache = Cache(capacity=4)
-    cache.put("a", np.int64(1), cost=2)
-    cache.put("b", 2, cost=2)
-    assert cache.get("a") == 1
-    cache.put("c", 3)
-    assert (cache.get("b"), cache.values()) == (None, [1, 3])

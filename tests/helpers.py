@@ -74,6 +74,7 @@ def assert_within_error(result, expected, sigmas=4.5):
 
 BELL_TEST = SparsePauliOp(["XX", "YY", "ZZ", "ZI", "IX"], [1, -0.5, 0.25, 0.5, 0.3])
 BELL_VALUE = 1.75
+PUB = (ghz(2), BELL_TEST)
 
 
 class CountingSampler(AerSampler):

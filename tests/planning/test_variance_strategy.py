@@ -7,8 +7,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 import problems
 from exact import moments, plan_error, plan_moments
+from helpers import distributions, draw_counts
 from qiskit_derand import plan_measurements
-from support import distributions, draw_counts
 
 
 def z_counts(state, shots, seed=0):

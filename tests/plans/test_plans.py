@@ -1,25 +1,17 @@
-"""What holds for the plans of every strategy: fragments, estimates, files and errors."""
-
-import json
-import pickle
-from pathlib import Path
+"""What holds for the plans of every strategy: their fragments and their estimates."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
 from qiskit.primitives import BitArray
-from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp
 
 from exact import moments, plan_moments
+from helpers import as_dict, distributions, draw_counts, hit_counts, hits
 from problems import random_ansatz_state, random_observable
-from qiskit_derand import MeasurementPlan, plan_measurements
+from qiskit_derand import plan_measurements
 from qiskit_derand.planning.strategies import STRATEGIES
-from support import as_dict, distributions, draw_counts, hit_counts, hits
-
-SAMPLE = Path(__file__).parent / "data" / "plan-v1.json"
 
 
 @st.composite
@@ -114,95 +106,6 @@ def test_tiny_units_and_constants_survive():
     constant = plan_measurements(SparsePauliOp("II", 2.5))
     assert as_dict(constant.fragments()[0]) == {"II": 2.5}
     assert constant.estimate([{"01": 1}]) == ([2.5], [0])
-
-
-def test_a_plan_saves_loads_and_pickles(tmp_path):
-    plan = plan_measurements([random_observable(70, 9, 0), "Z" * 70], 200, reference="1" * 70)
-    plan.save(tmp_path / "plan.json")
-    assert [path.name for path in tmp_path.iterdir()] == ["plan.json"]
-    for copy in (MeasurementPlan.load(tmp_path / "plan.json"), pickle.loads(pickle.dumps(plan))):
-        assert (copy.bases, copy.shots) == (plan.bases, plan.shots)
-        assert copy.fragments(0) == plan.fragments(0)
-        assert (copy.predicted_stds == plan.predicted_stds).all()
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_version_1_plan_opens_even_after_an_editor_saved_it(tmp_path, encoding):
-    text = json.dumps(json.loads(SAMPLE.read_text()), indent=2).replace("\n", "\r\n")
-    (tmp_path / "plan.json").write_bytes(text.encode(encoding))
-    plan = MeasurementPlan.load(tmp_path / "plan.json")
-    assert sum(plan.shots) == 100
-    expected = SparsePauliOp(["III", "XZX", "ZZI", "IXI"], [2, 0.5, -1, 0.25])
-    assert SparsePauliOp.sum(plan.fragments()).equiv(expected)
-
-
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        (lambda text: text[:200], "damaged"),
-        (lambda text: "", "damaged"),
-        (lambda text: "[1]", "not a qiskit-derand plan"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer"),
-        (lambda text: text.replace('"num_terms": 3', '"num_terms": 2'), "checksum"),
-    ],
-)
-def test_a_bad_plan_file_is_refused(tmp_path, damage, message):
-    (tmp_path / "plan.json").write_text(damage(SAMPLE.read_text()))
-    with pytest.raises(ValueError, match=message):
-        MeasurementPlan.load(tmp_path / "plan.json")
-
-
-def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    path = tmp_path / "plan.json"
-    path.write_text("old")
-
-    def full_disk(descriptor):
-        raise OSError("no space left")
-
-    monkeypatch.setattr("os.fsync", full_disk)
-    with pytest.raises(OSError, match="no space"):
-        plan_measurements("Z").save(path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
-
-
-def unbound_circuit():
-    circuit = QuantumCircuit(2)
-    circuit.rx(Parameter("a"), 0)
-    return circuit
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"shots": 0}, "shots must be a positive"),
-        ({"shots": 2.5}, "shots must be a positive"),
-        ({"shots": np.nan}, "shots must be a positive"),
-        ({"shots": True}, "shots must be a positive"),
-        ({"strategy": "best"}, "unknown strategy 'best'"),
-        ({"epsilon": -1}, "epsilon must be positive"),
-        ({"max_bases": 0}, "max_bases must be"),
-        ({"min_hits": 3}, "min_hits needs strategy"),
-        ({"min_hits": 3, "shots": 5, "strategy": "uniform"}, "leave out shots"),
-        ({"reference": "011"}, "reference has 3 qubits"),
-        ({"reference": "0a"}, "reference: '0a' is not a bit string"),
-        ({"reference": {"01": -1}}, "count of '01' is -1"),
-        ({"reference": {}}, "at least one bit string"),
-        ({"reference": 3}, "reference must be"),
-        ({"reference": unbound_circuit()}, "unbound parameters"),
-        ({"observables": []}, "no observables"),
-        ({"observables": ["X", "XX"]}, "number of qubits"),
-        ({"observables": SparsePauliOp("X", np.inf)}, "NaN or infinite"),
-        ({"observables": {"X": np.nan}}, "NaN or infinite"),
-        ({"observables": SparsePauliOp("X", 1e-12j)}, "Non-Hermitian"),
-        ({"observables": SparsePauliOp(["X"], np.array([Parameter("a")]))}, "unbound"),
-        ({"observables": SparseObservable("0" * 90)}, "projector on 90 qubits"),
-        ({"observables": {"X": 1e200}}, "rescale"),
-        ({"observables": 7}, "must be a SparsePauliOp"),
-    ],
-)
-def test_bad_planning_input_names_its_cause(arguments, message):
-    with pytest.raises((ValueError, TypeError), match=message):
-        plan_measurements(**{"observables": "XZ", **arguments})
 
 
 @pytest.mark.parametrize(

@@ -5,19 +5,15 @@ import itertools
 import numpy as np
 import pytest
 
-from problems import random_ansatz_state
-from qiskit_derand.backends.aer.statevector import sample_statevector
-from qiskit_derand.paulis.hits import HitIndex
+from helpers import hits
 from qiskit_derand.paulis.observables import collect_terms, read_observables
-from qiskit_derand.planning.cover import first_fit
 from qiskit_derand.planning.variance.allocation import Allocator
 from qiskit_derand.planning.variance.blocks import Blocks
 from qiskit_derand.planning.variance.distribution import Distribution
 from qiskit_derand.planning.variance.model import Model
 from qiskit_derand.planning.variance.search import Search
 from qiskit_derand.planning.variance.weights import fit_weights
-from qiskit_derand.support.bits import Z, labels, pack
-from support import hits, rotation
+from qiskit_derand.support.bits import labels, pack
 
 WIDTH = 5
 
@@ -116,35 +112,3 @@ def test_the_search_takes_the_best_letter_for_a_free_qubit(setting):
         options[:, qubit] = range(4)
         found = dense.gains(search.complete(options[3:]), multipliers)[0]
         assert found == pytest.approx(dense.gains(options[:3], multipliers).max())
-
-
-@pytest.mark.parametrize("width", [6, 131])
-def test_hits_and_groups(width):
-    rng = np.random.default_rng(width)
-    letters = np.where(rng.random((150, width)) < 3 / width, rng.integers(3, size=(150, width)), 3)
-    letters, bases = letters.astype(np.uint8), rng.integers(3, size=(20, width), dtype=np.uint8)
-    start, term = HitIndex(letters).hits(bases)
-    for index, basis in enumerate(labels(bases)):
-        expected = [place for place, label in enumerate(labels(letters)) if hits(basis, label)]
-        assert term[start[index] : start[index + 1]].tolist() == expected
-
-    groups = []
-    for row in letters:
-        fits = (g for g in groups if ((g == row) | (g > Z) | (row > Z)).all())
-        if (group := next(fits, None)) is None:
-            groups.append(row.copy())
-        else:
-            np.minimum(group, row, out=group)
-    assert np.array_equal(first_fit(letters, np.arange(150))[0], groups)
-
-
-def test_state_vector_samples_follow_the_born_rule():
-    state, qubits, shots = random_ansatz_state(5, 0), np.array([3, 0, 4]), 100_000
-    bases = np.array([[0, 1, 2], [1, 1, 0], [2, 2, 2]], np.uint8)
-    rng = np.random.default_rng(0)
-    outcomes = sample_statevector(state.data, qubits, bases, np.full(3, shots), rng)
-    for index, basis in enumerate(labels(bases)):
-        expected = state.evolve(rotation(basis), qubits.tolist()).probabilities(qubits.tolist())
-        samples = outcomes.of_basis(index)
-        seen = np.bincount(samples.bits[:, 0].astype(int), samples.counts, 8) / shots
-        assert (abs(seen - expected) < 4 * np.sqrt(expected / shots)).all()

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
+from helpers import hit_counts, hits
 from problems import random_observable
 from qiskit_derand import plan_measurements, shots_for_confidence
-from support import hit_counts, hits
 
 getcontext().prec = 120
 
