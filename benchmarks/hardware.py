@@ -1,6 +1,6 @@
 """IBM's EstimatorV2 and DerandomizedEstimator on noisy fake devices, at equal total shots.
 
-Prints the tables of docs/hardware-benchmark.md. Nothing is seeded: in local mode a seed gives all
+Prints the tables of docs/benchmarks/hardware.md. Nothing is seeded: in local mode a seed gives all
 the circuits of a job one random stream, which would tie the calibration to what it corrects.
 """
 

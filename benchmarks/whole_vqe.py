@@ -1,6 +1,6 @@
 """The same VQE with Qiskit's BackendEstimatorV2 and with DerandomizedEstimator.
 
-Prints the tables of docs/vqe-benchmark.md and draws its plot.
+Prints the tables of docs/benchmarks/vqe.md and draws its plot.
 """
 
 import argparse

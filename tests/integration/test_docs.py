@@ -1,12 +1,20 @@
-"""The README's and the manual's code runs, and their links lead somewhere."""
+"""The README's and the manual's code runs, their links lead somewhere, and they match the code."""
 
+import importlib
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+DOCS = ROOT / "docs"
+PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])
+NOTEBOOKS = sorted(DOCS.glob("tutorials/*.ipynb"))
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def code_of(page):
@@ -18,9 +26,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=name_of)
 def test_code_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(code_of(page))
@@ -38,9 +44,25 @@ def test_the_readmes_example_is_right():
     assert names["result"].data.evs == pytest.approx(exact, abs=4 * 0.005)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=name_of)
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors_of(target), anchor
+
+
+def test_the_picture_of_the_layers_is_the_contract_that_is_checked():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    (contract,) = settings["tool"]["importlinter"]["contracts"]
+    page = (DOCS / "explanation" / "architecture.md").read_text("utf-8")
+    rows = re.findall(r"^│(.*)│", page, re.MULTILINE)
+    drawn = [[name.strip() for name in row.split("│")] for row in rows]
+    assert drawn == [layer.split(" | ") for layer in contract["layers"]]
+
+
+@pytest.mark.parametrize("module", ["qiskit_derand", "qiskit_derand.chemistry"])
+def test_the_reference_has_every_public_name(module):
+    page = (DOCS / "reference" / "api.md").read_text("utf-8")
+    listed = re.findall(rf"^\.\. auto\w+:: {module}\.(\w+)(?:\(\))?$", page, re.MULTILINE)
+    assert sorted(listed) == sorted(importlib.import_module(module).__all__)
