@@ -1,21 +1,23 @@
 """Mitigated estimates, with errors carried through selection, ratios and extrapolation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..plans.moments import one_shot_variances
-from .folding import FOLDED_SCALE, decay_of, extrapolated
-from .part import PartEstimate, as_read, total, weights_of
-from .reading import TWIRLS_FOR_A_VARIANCE, Reading, Stage
+from .folding import Prior, decay_of, extrapolated
+from .part import PartEstimate, as_read
+from .reading import TWIRLS_FOR_A_VARIANCE, Errors, Reading, Stage
 from .readout import Calibration
 from .symmetries import Symmetries
 from .twin import Twin, TwinFactors
 
 TWIN, ZNE, SELECT = "twin", "zne", "select"
 
+_OBSERVABLES_FOR_A_PRIOR = 16
 _TOO_FEW_ACCEPTED = (
     "too few shots kept the symmetries to select by them, so all shots were used; a symmetry is "
     "false, the circuit is too noisy, or the budget too small"
@@ -61,86 +63,85 @@ def mitigate(
     symmetries: Symmetries,
     twin: Twin | None,
     calibration: Calibration | None,
-    prior: float | None = None,
+    priors: Sequence[Prior] | None = None,
 ) -> Mitigated:
-    """The sum of the parts. `prior` is as from `typical_decay`, which is its default."""
-    problems: list[str] = []
-    readings, accepted, checked = [], 0, 0
-    for method, stages in parts:
-        readout = None if method == TWIN else calibration  # the twin's factors hold it already
-        own = [Reading(stage, symmetries, readout) for stage in stages]
-        for reading in own:
-            for basis, selection in reading.selections.items() if reading.stage.scale == 1 else ():
-                accepted += selection.accepted
-                checked += int(reading.stage.outcomes.shots[basis])
-        if any(each.is_starved for each in own):
-            problems.append(_TOO_FEW_ACCEPTED)
-            own = [_unselected(stage, symmetries, readout) for stage in stages]
-        readings.append(own)
-    has_signal = True
-    if prior is None:
-        prior, has_signal = typical_decay(parts, symmetries)
-    factors = twin and TwinFactors(twin, symmetries)
-
+    """The sum of the parts. `priors` are by default those of `decay_priors`."""
+    priors = priors or decay_priors(parts, symmetries, twin, calibration)
+    factors = None if twin is None else TwinFactors(twin, symmetries)
     count = len(parts[0].stages[0].plan.constants)
-    means, raw, unseen, of_twin, of_calibration, biases = np.zeros((6, count))
-    by_basis = [np.zeros((len(s.plan.shots), count)) for part in parts for s in part.stages]
-    for index in range(count):
-        estimates: list[PartEstimate] = []
-        for (method, _), own in zip(parts, readings, strict=True):
-            if method == TWIN:
-                assert factors is not None
-                estimates.append(factors.estimate(own, index))
-            else:
-                estimates.append(
-                    extrapolated(own, index, prior) if method == ZNE else as_read(own, index)
-                )
-            plain = [each for each in own if each.stage.scale == 1]
-            raw[index] += total(
-                weights_of(plain, index), [r.parities(index, raw=True) for r in plain]
-            )
-        means[index], biases[index] = sum(e.mean for e in estimates), sum(e.bias for e in estimates)
-        problems += [each.problem for each in estimates if each.problem]
+    found: list[list[PartEstimate]] = []
+    raw, problems, accepted, checked = np.zeros(count), [], 0, 0
+    for (method, stages), prior in zip(parts, priors, strict=True):
+        readout = None if method == TWIN else calibration  # the twin's factors hold it already
+        readings = [Reading(stage, symmetries, readout) for stage in stages]
+        for reading in (each for each in readings if each.stage.scale == 1):
+            accepted += sum(each.accepted for each in reading.selections.values())
+            checked += int(reading.stage.outcomes.shots[list(reading.selections)].sum())
+            raw += [reading.raw_mean(index) for index in range(count)]
+        if any(each.is_starved for each in readings):
+            problems.append(_TOO_FEW_ACCEPTED)
+            readings = [_unselected(stage, symmetries, readout) for stage in stages]
+        estimate: Callable[..., PartEstimate] = (
+            partial(extrapolated, prior=prior) if method == ZNE else as_read
+        )
+        if method == TWIN and factors is not None:
+            estimate = factors.estimate
+        found.append([estimate(readings, index) for index in range(count)])
 
-        exposures: np.ndarray | float = 0.0
-        errors = [
-            (p.method, e) for p, each in zip(parts, estimates, strict=True) for e in each.errors
-        ]
-        for variances, (method, error) in zip(by_basis, errors, strict=True):
-            variances[:, index], unseen[index] = error.by_basis, max(unseen[index], error.unseen)
-            exposures = exposures + error.exposures * (method != TWIN)
-        if calibration is not None:
-            of_calibration[index] = np.square(exposures) @ calibration.relative_variances
-        if twin is not None and any(part.method == TWIN for part in parts):
-            values = np.asarray(sum(each.twin_influences for each in estimates))
-            spread = one_shot_variances(values, twin.outcomes, TWIRLS_FOR_A_VARIANCE)[1]
-            of_twin[index] = spread[0] / twin.outcomes.shots[0]
-    notes = list(dict.fromkeys(problems))
+    by_observable = list(zip(*found, strict=True))
+    errors = [[error for each in estimates for error in each.errors] for estimates in by_observable]
+    problems += [each.problem for estimates in found for each in estimates if each.problem]
     return Mitigated(
-        means,
-        raw,
-        by_basis,
-        unseen,
-        of_twin,
-        of_calibration,
-        biases,
-        accepted,
-        checked,
-        has_signal,
-        notes,
+        means=np.array([sum(each.mean for each in own) for own in by_observable]),
+        unmitigated=raw,
+        by_basis=[
+            np.column_stack([e.by_basis for e in stage]) for stage in zip(*errors, strict=True)
+        ],
+        unseen_variances=np.array([max(error.unseen for error in own) for own in errors]),
+        twin_variances=np.array([_twin_variance(own, twin) for own in by_observable]),
+        calibration_variances=np.array([_calibration_variance(own, calibration) for own in errors]),
+        biases=np.array([sum(each.bias for each in own) for own in by_observable]),
+        accepted=accepted,
+        checked=checked,
+        has_signal=any(each.has_signal for estimates in found for each in estimates),
+        problems=list(dict.fromkeys(problems)),
     )
 
 
-def typical_decay(parts: Sequence[Part], symmetries: Symmetries) -> tuple[float, bool]:
-    """The median ratio of scale 3 to scale 1 over the sums that show one, and whether any does."""
-    ratios, is_folded = [], False
-    for _, stages in parts:
-        if any(stage.scale == FOLDED_SCALE for stage in stages):
-            readings, is_folded = [_unselected(stage, symmetries, None) for stage in stages], True
-            for index in range(min(len(stages[0].plan.constants), 16)):
-                decay = decay_of(readings, index, [each.parities(index) for each in readings], 1.0)
-                ratios += [decay.ratio] * decay.has_signal
-    return float(np.clip(np.median(ratios or [1.0]), 0.1, 1)), bool(ratios) or not is_folded
+def decay_priors(
+    parts: Sequence[Part],
+    symmetries: Symmetries,
+    twin: Twin | None,
+    calibration: Calibration | None,
+) -> list[Prior]:
+    """The first part is the all-Z one, whose strong signal says how the other's weak one decays."""
+    priors, first = [Prior()] * len(parts), parts[0].stages
+    if len(parts) == 1 or parts[1].method != ZNE:
+        return priors
+    if twin is not None:
+        factor = TwinFactors(twin, symmetries).shrinking(parts[1].stages[0].plan, calibration)
+        return [Prior(), Prior.like(max(factor, 0) ** 2)]
+    readings = [_unselected(stage, symmetries, None) for stage in first]
+    decays = [
+        decay_of(readings, index, [each.parities(index) for each in readings], Prior())
+        for index in range(min(len(first[0].plan.constants), _OBSERVABLES_FOR_A_PRIOR))
+    ]
+    ratios = [decay.ratio for decay in decays if decay.has_signal]
+    return [Prior(), Prior.like(float(np.median(ratios)))] if ratios else priors
+
+
+def _twin_variance(estimates: Sequence[PartEstimate], twin: Twin | None) -> float:
+    influences = sum(each.twin_influences for each in estimates)
+    if twin is None or not isinstance(influences, np.ndarray):
+        return 0.0
+    variances = one_shot_variances(influences, twin.outcomes, TWIRLS_FOR_A_VARIANCE)[1]
+    return variances[0] / twin.outcomes.shots[0]
+
+
+def _calibration_variance(errors: Sequence[Errors], calibration: Calibration | None) -> float:
+    if calibration is None:
+        return 0.0
+    return np.sum([each.exposures for each in errors], axis=0) ** 2 @ calibration.relative_variances
 
 
 def _unselected(stage: Stage, symmetries: Symmetries, calibration: Calibration | None) -> Reading:

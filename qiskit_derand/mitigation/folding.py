@@ -17,8 +17,26 @@ from .reading import Reading
 FOLDED_SCALE = 3
 
 _SIGNIFICANT = 3.0
-_MISJUDGED = 0.25
-"""Of the curve's departure from a straight line, how much may be wrong."""
+_UNLIKE = 0.3
+_HIDDEN_PAIRS = 0.8
+"""Two faults that each break a symmetry may mend it, so a selected all-Z sum's error grows faster
+than the noise. κ times the acceptance to this power allows for that, as fitted to exact states."""
+
+_MISJUDGED, _MISJUDGED_PAIRS = 0.15, 0.4
+"""How much may be wrong of the curve's departure from a straight line, and of that allowance."""
+
+
+class Prior(NamedTuple):
+    """What a sum's ratio of scale 3 to scale 1 is expected to be, before its own shots are seen."""
+
+    ratio: float = 1.0
+    spread: float = 1 / _SIGNIFICANT
+
+    @classmethod
+    def like(cls, ratio: float) -> "Prior":
+        """From other terms on the same circuit, which lose about as much."""
+        ratio = min(max(ratio, WEAKEST_SIGNAL**2), 1.0)
+        return cls(ratio, max(_UNLIKE * (1 - ratio), 0.03))
 
 
 class Decay(NamedTuple):
@@ -32,8 +50,7 @@ class Decay(NamedTuple):
     """Whether the sum is there at scale 1 and gone at scale 3."""
 
 
-def extrapolated(readings: Sequence[Reading], observable: int, prior: float) -> PartEstimate:
-    """`prior` is the ratio to assume where this part's own sum is lost in its noise."""
+def extrapolated(readings: Sequence[Reading], observable: int, prior: Prior) -> PartEstimate:
     weights, parities = weights_of(readings, observable), [r.parities(observable) for r in readings]
     is_folded = [each.stage.scale == FOLDED_SCALE for each in readings]
     plain = total(
@@ -46,10 +63,9 @@ def extrapolated(readings: Sequence[Reading], observable: int, prior: float) -> 
     factor = math.sqrt(ratio)
     gain = 1 / (factor * (1 + factor))
     slope = -(gain**2) * (1 + 2 * factor) / (2 * factor) * (ratio == decay.ratio)
-    # Selection removes most single faults, and what it leaves grows about in a straight line.
-    curved = 1 - _selected_share(readings, observable)
-    curvature = gain - 0.5
-    gain, slope = 0.5 + curved * curvature, curved * slope
+    damping = _acceptance(readings, observable) ** _HIDDEN_PAIRS
+    doubt = _MISJUDGED * (gain - 0.5) * damping + _MISJUDGED_PAIRS * gain * (1 - damping)
+    gain, slope = damping * gain, damping * slope
 
     linearised = [
         (-gain if folded else 1 + gain) * weight + step * slope * own
@@ -62,13 +78,15 @@ def extrapolated(readings: Sequence[Reading], observable: int, prior: float) -> 
             "less, or the folded circuit's is lost in shot noise, so the extrapolation may fall "
             "short; shorten the circuit or allow more shots"
         )
-    bias = abs(step) * curvature * (1 if decay.is_lost else _MISJUDGED)
+    bias = abs(step) * (gain if decay.is_lost else doubt)
     errors = errors_of(readings, observable, linearised)
-    return PartEstimate(plain + gain * step, errors, bias=bias, problem=problem)
+    return PartEstimate(
+        plain + gain * step, errors, bias=bias, problem=problem, has_signal=decay.has_signal
+    )
 
 
 def decay_of(
-    readings: Sequence[Reading], observable: int, parities: Sequence[np.ndarray], prior: float
+    readings: Sequence[Reading], observable: int, parities: Sequence[np.ndarray], prior: Prior
 ) -> Decay:
     """Terms that clearly oppose the sum are turned round first, so that it cannot cancel."""
     weights = weights_of(readings, observable)
@@ -89,9 +107,9 @@ def decay_of(
     for scale, weight, parity, error in zip(scales, signed, parities, errors, strict=True):
         means[scale] += weight @ parity
         noise[scale] += max(error.by_basis.sum(), error.unseen)
-    doubt = _SIGNIFICANT**2 * noise.sum()
+    doubt = noise.sum() / prior.spread**2
     norm = means[0] ** 2 + doubt or 1.0
-    ratio = (means[0] * means[1] + doubt * prior) / norm
+    ratio = (means[0] * means[1] + doubt * prior.ratio) / norm
     derivatives = (means[1] - 2 * ratio * means[0]) / norm, means[0] / norm
     has_signal = means[0] ** 2 > (_SIGNIFICANT + 1) ** 2 * noise[0]
     left = means[1] * math.copysign(1, means[0])
@@ -105,11 +123,14 @@ def decay_of(
     return Decay(float(ratio), slopes, bool(has_signal), bool(is_lost))
 
 
-def _selected_share(readings: Sequence[Reading], observable: int) -> float:
-    """Of the weights' sizes, the part that is in selected bases."""
-    selected = whole = 0.0
-    for reading in readings:
-        basis, _, weight = reading.plan.fragments.of(observable)
-        selected += abs(weight) @ reading.visible.any(axis=1)[basis]
+def _acceptance(readings: Sequence[Reading], observable: int) -> float:
+    """The share of shots kept at scale 1, on a mean over all weights, for all-Z terms alone."""
+    kept = whole = 0.0
+    for reading in (each for each in readings if each.stage.scale == 1):
+        basis, term, weight = reading.plan.fragments.of(observable)
+        shares = np.ones(len(reading.plan.shots))
+        for index, selection in reading.selections.items():
+            shares[index] = min(selection.share, 1.0)
+        kept += abs(weight) @ np.where(reading.plan.x[term].any(axis=1), 1.0, shares[basis])
         whole += abs(weight).sum()
-    return selected / whole if whole else 0.0
+    return kept / whole if whole else 1.0

@@ -21,6 +21,8 @@ class PartEstimate:
     bias: float = 0.0
     """Roughly how far off the method's assumption may leave it."""
     problem: str | None = None
+    has_signal: bool = True
+    """False if it cannot be told whether noise has erased the value."""
 
 
 def as_read(readings: Sequence[Reading], observable: int) -> PartEstimate:

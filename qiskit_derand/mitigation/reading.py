@@ -55,6 +55,7 @@ class Reading:
             for basis in np.flatnonzero(self.visible.any(axis=1)).tolist()
         }
         self._acts = unpack(self.plan.support, self.plan.bases.shape[1])
+        self._is_calibrated = calibration is not None
         self._corrections = np.ones(len(self._acts))
         if calibration is not None:
             self._corrections = calibration.corrections(self._acts)
@@ -66,15 +67,19 @@ class Reading:
             each.accepted < _FEWEST_ACCEPTED or each.share <= 0 for each in self.selections.values()
         )
 
-    def parities(self, observable: int, *, raw: bool = False) -> np.ndarray:
-        """The mean of each entry's term. If `raw`, over all shots and as they were read."""
+    def raw_mean(self, observable: int) -> float:
+        """Over all shots, as they were read."""
+        entries = self.plan.fragments.of(observable)
+        return float(fragment_moments(self.plan.support, *entries, self.stage.outcomes).means.sum())
+
+    def parities(self, observable: int) -> np.ndarray:
+        """The mean of each entry's term."""
         basis, term, weight = self.plan.fragments.of(observable)
         support = self.plan.support
         parities = fragment_moments(support, basis, term, weight, self.stage.outcomes).parities
-        if not raw:
-            parities *= self._corrections[term]
-            for index, selection in self.selections.items():
-                parities[basis == index] = selection.parities(support[term[basis == index]])
+        parities *= self._corrections[term]
+        for index, selection in self.selections.items():
+            parities[basis == index] = selection.parities(support[term[basis == index]])
         return parities
 
     def errors(self, observable: int, weight: np.ndarray) -> Errors:
@@ -84,7 +89,7 @@ class Reading:
         moments = fragment_moments(support, basis, term, corrected, outcomes, TWIRLS_FOR_A_VARIANCE)
         variances, whole = moments.variances, ~np.isin(basis, list(self.selections))
         means = np.bincount(term, whole * corrected * moments.parities, len(support))
-        exposures = means @ self._acts
+        exposures = means @ self._acts * self._is_calibrated
         for index, selection in self.selections.items():
             masks, weights = support[term[basis == index]], weight[basis == index]
             values = selection.influences(masks, weights)

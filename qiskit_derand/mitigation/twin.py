@@ -5,25 +5,24 @@ of a state near that string shrinks like the Z string on its qubits, so dividing
 readout noise at once. (Related: Clifford data regression, arXiv:2005.10189.)
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import Clifford, PauliList
 
-from ..circuits.flatten import STANDARD
-from ..circuits.twirl import Twirl
 from ..plans.outcomes import Outcomes
-from ..support.bits import distinct_rows, pack, parity_signs
+from ..plans.plan_data import PlanData
+from ..support.bits import distinct_rows, pack, parity_signs, unpack
 from .part import WEAKEST_SIGNAL, PartEstimate, errors_of
 from .reading import Reading
+from .readout import Calibration
 from .selection import Selection
 from .symmetries import Symmetries
 
-_MISJUDGED = 0.25
-"""How much of the correction the twin gets wrong, on the part of the value that it lacks."""
+_MISJUDGED = 0.18
+"""Of the noise on the part of a value that the twin's string lacks, how much it gets wrong."""
 
 _FAR = 0.6
 """A state is far from its twin if its all-Z terms differ by this much, on their weighted mean."""
@@ -36,25 +35,6 @@ class Twin(NamedTuple):
 
     ideal: np.ndarray
     outcomes: Outcomes
-
-
-def quarter_turns(angles: np.ndarray) -> np.ndarray:
-    """The twin's angles, in units of π/2."""
-    return np.rint(angles / (np.pi / 2)).astype(np.int64) % 4
-
-
-def ideal_string(twirl: Twirl, turns: np.ndarray, qubits: np.ndarray) -> np.ndarray | None:
-    """The packed bits that the twin leaves on `qubits`, or None if they are not certain."""
-    used = sorted({*qubits.tolist(), *(qubit for step in twirl.steps for qubit in step.qubits)})
-    position = {qubit: index for index, qubit in enumerate(used)}
-    circuit, angles = QuantumCircuit(len(used)), iter(turns.tolist())
-    for name, on, _ in twirl.steps:
-        gate = ("id", "s", "z", "sdg")[next(angles)] if name == "rz" else name
-        if gate not in ("id", "barrier", "delay"):
-            circuit._append(STANDARD[gate], [circuit.qubits[position[qubit]] for qubit in on], ())
-    z = np.eye(len(used), dtype=bool)[[position[qubit] for qubit in qubits.tolist()]]
-    before = PauliList.from_symplectic(z, np.zeros_like(z)).evolve(Clifford(circuit), frame="h")
-    return None if before.x.any() else pack(before.phase == 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +54,7 @@ class TwinFactors:
         self._selections: dict[bytes, Selection] = {}
 
     def estimate(self, readings: Sequence[Reading], observable: int) -> PartEstimate:
-        mean = misjudged = lost = size = distance = diagonal_size = 0.0
+        mean = misjudged = unseen = lost = size = distance = diagonal_size = 0.0
         influences, weights = np.zeros(len(self._twin.outcomes.counts)), []
         for reading in readings:
             _, term, weight = reading.plan.fragments.of(observable)
@@ -94,7 +74,12 @@ class TwinFactors:
 
             is_diagonal = ~reading.plan.x[term].any(axis=1)
             departures = values - signs * is_diagonal
-            misjudged += weight * (1 - factors) @ departures
+            unselected = self._selection(np.zeros(len(self._symmetries), bool))
+            losses = 1 - unselected.parities(reading.plan.support[term]) * signs
+            misjudged += weight * losses @ departures
+            # Few shots may show nothing of an off-diagonal mean that is there.
+            shots = reading.stage.outcomes.shots[reading.plan.fragments.of(observable)[0]]
+            unseen += (weight * losses / factors) ** 2 @ (~is_diagonal / shots)
             lost, size = lost + abs(weight) @ is_weak, size + abs(weight).sum()
             distance += abs(weight * departures) @ is_diagonal
             diagonal_size += abs(weight) @ is_diagonal
@@ -110,17 +95,30 @@ class TwinFactors:
                 'may be wrong; use mitigate_gates=True or "zne"'
             )
         errors = errors_of(readings, observable, weights)
-        return PartEstimate(mean, errors, influences, _MISJUDGED * abs(misjudged) + lost, problem)
+        bias = _MISJUDGED * math.sqrt(misjudged**2 + unseen) + lost
+        return PartEstimate(mean, errors, influences, bias, problem)
+
+    def shrinking(self, plan: PlanData, calibration: Calibration | None) -> float:
+        """The typical factor that gate noise gives a plan's terms."""
+        sizes = np.bincount(plan.fragments.term, abs(plan.fragments.weight), len(plan.x))
+        factors = self._selection(np.zeros(len(self._symmetries), bool)).parities(plan.support)
+        factors *= parity_signs(self._twin.ideal[None], plan.support)[0]
+        if calibration is not None:
+            factors *= calibration.corrections(unpack(plan.support, plan.bases.shape[1]))
+        return float(sizes @ factors / sizes.sum()) if sizes.any() else 1.0
 
     def _groups(self, reading: Reading, observable: int) -> list[_Group]:
         basis, term, _ = reading.plan.fragments.of(observable)
         first, kind = distinct_rows(pack(reading.visible))
         groups = []
         for index, used in enumerate(reading.visible[first]):
-            if used.tobytes() not in self._selections:
-                samples, symmetries = self._twin.outcomes.of_basis(0), self._symmetries.subset(used)
-                self._selections[used.tobytes()] = Selection(samples, symmetries, None)
             entries = kind[basis] == index
             masks = reading.plan.support[term[entries]]
-            groups.append(_Group(entries, masks, self._selections[used.tobytes()]))
+            groups.append(_Group(entries, masks, self._selection(used)))
         return groups
+
+    def _selection(self, used: np.ndarray) -> Selection:
+        if used.tobytes() not in self._selections:
+            samples, symmetries = self._twin.outcomes.of_basis(0), self._symmetries.subset(used)
+            self._selections[used.tobytes()] = Selection(samples, symmetries, None)
+        return self._selections[used.tobytes()]

@@ -2,7 +2,6 @@
 
 import hashlib
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -84,20 +83,12 @@ class Calibrators:
     def __init__(self, readout: ReadoutCalibrator | None, memory: Snapshot) -> None:
         self.readout, self._memory = readout, memory
         self._twins: dict[str, Calibrator] = {}
-        self._ideal_strings: dict[str, np.ndarray | None] = {}
 
     def __getitem__(self, name: str | None) -> Calibrator:
         found = self.readout if name is None else self._twins[name]
         assert found is not None
         return found
 
-    def twin(
-        self, state: State, ideal_string: Callable[[], np.ndarray | None]
-    ) -> tuple[Calibrator, np.ndarray] | None:
-        """The calibrator of a Clifford state and its bit string, if it has just one."""
+    def twin(self, state: State) -> Calibrator:
         name = hashlib.blake2b(state.key + state.angles.tobytes(), digest_size=8).hexdigest()
-        if name not in self._twins:
-            self._twins[name] = Calibrator(name, state, self._memory)
-            self._ideal_strings[name] = ideal_string()
-        bits = self._ideal_strings[name]
-        return None if bits is None else (self._twins[name], bits)
+        return self._twins.setdefault(name, Calibrator(name, state, self._memory))

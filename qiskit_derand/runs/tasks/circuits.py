@@ -1,19 +1,20 @@
 """What mitigation needs to know of a circuit before any shot: its variants and its symmetries."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from ...backends.aer.noiseless import z_distribution
 from ...backends.experiment import State
+from ...circuits.rounding import roundings
 from ...circuits.twirlable import folded, twirlable
 from ...mitigation.estimate import ZNE
 from ...mitigation.folding import FOLDED_SCALE
 from ...mitigation.recipe import Recipe
-from ...mitigation.twin import ideal_string, quarter_turns
+from ...mitigation.symmetries import Symmetries
 from ...mitigation.verification import verified
+from ...support.bits import pack
 from ..calibrators import Calibrator
 from ..settings import Settings
 from .task import Context, Request
@@ -28,7 +29,7 @@ class Variants:
     twin_bits: np.ndarray | None = None
 
     @classmethod
-    def of(cls, state: State, context: Context) -> Self:
+    def of(cls, state: State, symmetries: Symmetries, context: Context) -> Self:
         if not context.settings.mitigate_gates:
             return cls({1: state})
         base = twirlable(state.preparation, context.compiler)
@@ -39,12 +40,12 @@ class Variants:
         }
         if context.settings.mitigate_gates == ZNE:
             return cls(by_scale)
-        turns = quarter_turns(angles)
-        twin = State(base.preparation, turns * (np.pi / 2), state.qubits)
-        found = context.calibrators.twin(
-            twin, partial(ideal_string, base.twirl, turns, state.qubits)
-        )
-        return cls(by_scale, *found or ())
+        for rounded in roundings(base.twirl, angles, state.qubits):
+            bits = pack(rounded.bits)
+            if symmetries.hold(bits[None]).all():
+                twin = State(base.preparation, rounded.angles, state.qubits)
+                return cls(by_scale, context.calibrators.twin(twin), bits)
+        return cls(by_scale)
 
 
 def checked_symmetries(request: Request, settings: Settings, faults: float | None) -> Recipe:

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...mitigation.estimate import SELECT, TWIN, ZNE, Mitigated, Part, mitigate, typical_decay
-from ...mitigation.folding import FOLDED_SCALE
+from ...mitigation.estimate import SELECT, TWIN, ZNE, Mitigated, Part, decay_priors, mitigate
+from ...mitigation.folding import FOLDED_SCALE, Prior
 from ...mitigation.reading import Stage
 from ...mitigation.readout import Calibration
 from ...mitigation.recipe import Recipe
@@ -37,8 +37,11 @@ _SHOTS_TO_SELECT = 32
 _LEAST_SHOTS = 64
 _SHOTS_TO_COVER_A_GROUP = 20
 _TWIRLS = 128
-_TOLERATED_BIAS = 0.4
-"""Of a precision."""
+_BIAS_WEIGHT = 2.0
+"""Bias counts for more than variance, as the error bar does not show it."""
+
+_TOLERATED_BIAS = 0.65
+"""Of the standard error."""
 
 _NO_TWIN = (
     'mitigate_gates="twin" cannot be used on this circuit, as its Clifford twin does not prepare '
@@ -52,12 +55,7 @@ class MitigatedTask:
     def __init__(self, request: Request, context: Context, recipe: Recipe) -> None:
         self.request, self.recipe, self._context = request, recipe, context
         settings, self._readout = context.settings, context.calibrators.readout
-        self._variants = variants = Variants.of(request.state, context)
-        if (
-            variants.twin_bits is not None
-            and not recipe.symmetries.hold(variants.twin_bits[None]).all()
-        ):
-            self._variants = variants = Variants(variants.by_scale)
+        self._variants = variants = Variants.of(request.state, recipe.symmetries, context)
         self._methods = [TWIN, ZNE] if variants.twin else [ZNE]
         if not settings.mitigate_gates:
             self._methods = [SELECT]
@@ -110,6 +108,8 @@ class MitigatedTask:
 
     def demand(self, budget: Budget) -> Demand:
         options = [self._priced(part, budget) for part in range(len(self._shares))]
+        if len(self._methods) > 1 and any(p.method == TWIN and p.problems for p in options[0]):
+            options = [own[-1:] for own in options]  # the all-Z terms show that the twin is unfit
         self._prices = list(
             min(itertools.product(*options), key=lambda each: self._rank(each, budget))
         )
@@ -232,23 +232,29 @@ class MitigatedTask:
         unselected = stages[0]._replace(selects=0 * stages[0].selects > 0)
         plain = mitigate([Part(SELECT, [unselected])], self.recipe.symmetries, None, None)
         everything = [Part(ZNE, self._stages(index)) for index in range(len(self._shares))]
-        prior = typical_decay(everything, self.recipe.symmetries)[0]
+        prior = Prior()
+        if ZNE in self._methods:
+            prior = decay_priors(everything, self.recipe.symmetries, twin, readout)[part]
         prices = []
         for method in self._methods:
-            found = self._mitigated([Part(method, stages if method == ZNE else stages[:1])], prior)
+            found = self._mitigated(
+                [Part(method, stages if method == ZNE else stages[:1])], [prior]
+            )
             prices.append(measured_price(share, method, unit, plain, found, shots))
         return prices
 
-    def _rank(self, prices: Sequence[Price], budget: Budget) -> tuple[int, float, float]:
-        """Fewest broken assumptions, then a bias within a precision, then the least error."""
-        roots = self._roots(prices).sum() + sum(
-            math.sqrt(self._shared(prices, n)) for n in ("twin", "readout")
+    def _rank(self, prices: Sequence[Price], budget: Budget) -> tuple[int, bool, float]:
+        """Fewest broken assumptions, then a twin's bias inside the error bar, then least error."""
+        shared = sum(math.sqrt(self._shared(prices, name)) for name in ("twin", "readout"))
+        price = (self._roots(prices).sum() + shared) ** 2
+        variance = price / max(budget.main, 1) if budget.precision is None else budget.precision**2
+        bias = self.request.overall(np.sum([each.bias**2 for each in prices], axis=0))
+        of_twin = self.request.overall(
+            np.sum([p.bias**2 * (p.method == TWIN) for p in prices], axis=0)
         )
-        bias = self.request.overall(np.sum([price.bias for price in prices], axis=0) ** 2)
-        problems = sum(len(price.problems) * (2 if price.method == TWIN else 1) for price in prices)
-        if budget.precision is None:
-            return problems, 0.0, roots**2 / max(budget.main, 1) + bias
-        return problems, max(math.sqrt(bias), _TOLERATED_BIAS * budget.precision), roots
+        cost = price * (1 + _BIAS_WEIGHT * bias / (variance or 1.0))
+        problems = sum(len(each.problems) for each in prices)
+        return problems, of_twin > _TOLERATED_BIAS**2 * variance, cost
 
     def _roots(self, prices: Sequence[Price]) -> np.ndarray:
         """For each part and scale, the square root of its variance times its shots."""
@@ -262,8 +268,8 @@ class MitigatedTask:
             np.sum([np.sqrt(getattr(price, name)) for price in prices], axis=0) ** 2
         )
 
-    def _mitigated(self, parts: Sequence[Part], prior: float | None = None) -> Mitigated:
-        return mitigate(parts, self.recipe.symmetries, self._twin(), self._calibration(), prior)
+    def _mitigated(self, parts: Sequence[Part], priors: list[Prior] | None = None) -> Mitigated:
+        return mitigate(parts, self.recipe.symmetries, self._twin(), self._calibration(), priors)
 
     def _twin(self) -> Twin | None:
         twin, bits = self._variants.twin, self._variants.twin_bits
