@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from qiskit.providers import BackendV2
+from qiskit_aer import AerSimulator
 
 if TYPE_CHECKING:
     from qiskit_derand.chemistry.vqe import VqeCost
@@ -35,7 +36,8 @@ def _fake_backend(name: str) -> BackendV2:
     }
     for each, kind in kinds.items():
         if _letters(name) in (_letters(each), _letters(kind.__name__)):
-            return kind()
+            # The same noise as IBM's local mode, which would load it anew for every circuit.
+            return AerSimulator.from_backend(kind())
     raise ValueError(f"there is no fake device {name!r}; choose from {', '.join(sorted(kinds))}")
 
 
