@@ -37,7 +37,9 @@ def _fake_backend(name: str) -> BackendV2:
     for each, kind in kinds.items():
         if _letters(name) in (_letters(each), _letters(kind.__name__)):
             # The same noise as IBM's local mode, which would load it anew for every circuit.
-            return AerSimulator.from_backend(kind())
+            backend = AerSimulator.from_backend(kind())
+            backend.name = each
+            return backend
     raise ValueError(f"there is no fake device {name!r}; choose from {', '.join(sorted(kinds))}")
 
 

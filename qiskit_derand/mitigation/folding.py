@@ -113,12 +113,8 @@ def decay_of(
     derivatives = (means[1] - 2 * ratio * means[0]) / norm, means[0] / norm
     has_signal = means[0] ** 2 > (_SIGNIFICANT + 1) ** 2 * noise[0]
     left = means[1] * math.copysign(1, means[0])
-    # What the folded circuit may have kept is too little, or is far less than it could have shown.
-    is_lost = has_signal and (
-        left < WEAKEST_SIGNAL**2 * abs(means[0]) - 2 * math.sqrt(noise[1])
-        or left < 2 * math.sqrt(noise[1]) < 0.15 * abs(means[0])
-        or ratio < WEAKEST_SIGNAL**2
-    )
+    has_fallen = abs(means[0]) - left > _SIGNIFICANT * math.sqrt(noise.sum())
+    is_lost = has_fallen and left < max(WEAKEST_SIGNAL**2 * abs(means[0]), 2 * math.sqrt(noise[1]))
     slopes = [derivatives[scale] * weight for scale, weight in zip(scales, signed, strict=True)]
     return Decay(float(ratio), slopes, bool(has_signal), bool(is_lost))
 

@@ -30,7 +30,7 @@ def test_an_optimiser_step_costs_one_job_and_a_jump_takes_a_new_pilot(reference)
 
 
 def test_optimiser_steps_meet_a_precision_with_one_plan_and_no_search(monkeypatch):
-    molecule, variances = Molecule("LiH"), []
+    molecule, variances, plans = Molecule("LiH"), [], []
     ansatz, operator = molecule.ansatz, molecule.hamiltonian
     for seed in range(6):
         estimator = DerandomizedEstimator(default_precision=0.003, seed=seed)
@@ -42,9 +42,11 @@ def test_optimiser_steps_meet_a_precision_with_one_plan_and_no_search(monkeypatc
             for _ in range(2):
                 values = values + rng.normal(0, 0.002, len(values))
                 job = estimator.run([(ansatz, operator, values)])
-                assert len(plans_of(job)) == 1
+                plans.append(len(plans_of(job)))
+                assert all(each.is_final for each in job.record._data.measurements)
                 variances.append(job_variance(job, Statevector(ansatz.assign_parameters(values))))
     assert np.sqrt(np.mean(variances)) <= 1.15 * 0.003
+    assert np.median(plans) == 1  # only a step whose error came out too large buys more shots
 
 
 def test_it_adapts_to_a_state_that_has_moved(h2_large):

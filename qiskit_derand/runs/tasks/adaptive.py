@@ -14,7 +14,7 @@ from ...planning.variance.learning import learn_scales
 from ...planning.variance.model import Model
 from ...plans.outcomes import Outcomes, Samples
 from ...plans.plan_data import PlanData
-from ...support.bits import distinct_rows, is_z_basis, round_up, z_basis
+from ...support.bits import distinct_rows, is_z_basis, parity_signs, round_up, z_basis
 from ..lessons import KnownBases
 from .planners import BlindPlanner, Pilot, Planner
 from .precision import Guess
@@ -25,6 +25,10 @@ _NEAR, _NEAR_FOR_A_PRECISION = 0.55, 0.05
 
 _FEW_GROUPS, _MAX_PROBES = 16, 64
 _SHOTS_PER_PROBE = 16
+_WATCHING, _ROOM_FOR_OTHER_BASES = 1.5, 1.25
+_MOST_PILOTS = 3
+"""A molecule's largest jump takes all its electrons away, and is not worth watching for."""
+
 _WARM_ROUNDS = 2
 _MOVED_OCCUPATION, _CHANGED_BUDGET = 0.15, 4
 """Bases are searched for again once the state or the budget differs this much from theirs."""
@@ -56,6 +60,7 @@ class AdaptivePlanner:
         self._memory, self._max_bases = context.memory, context.settings.max_bases
         self._has_precision = has_precision = request.precision is not None
         terms, max_bases, probe_shots = request.terms, self._max_bases, guess.probe_shots
+        self._precision = request.precision
         self._key = terms.key + bytes([has_precision])
         self._design: Design | None = None
 
@@ -89,6 +94,10 @@ class AdaptivePlanner:
         is_informed = self.evidence is not None or is_trusted
         self.wants_pilot = not is_informed and bool(self._z_shots or len(self._probes))
 
+    @property
+    def least_shots(self) -> float:
+        return _ROOM_FOR_OTHER_BASES * self._watching_shots()
+
     def pilot(self, step: int) -> Pilot:
         z_shots = round_up(self._z_shots, step)
         each = step * max(1, round(self._probe_shots / max(len(self._probes), 1) / step))
@@ -105,6 +114,9 @@ class AdaptivePlanner:
         # Some all-Z shots are the next call's reference.
         z_shots = min(self._z_shots // 2, shots // 16)
         z_shots = round_up(z_shots, step) if shots >= 16 * step else 0
+        z_shots = max(
+            z_shots, round_up(min(self._watching_shots(), shots / _ROOM_FOR_OTHER_BASES), step)
+        )
         return self._design.plan(shots, step, z_shots, cover=self._has_precision)
 
     def release(self) -> None:
@@ -112,6 +124,20 @@ class AdaptivePlanner:
 
     def remember(self, main: PlanData, outcomes: Outcomes) -> None:
         self._memory.saw(self._state, self._terms.key, main.bases, outcomes)
+
+    def _watching_shots(self) -> float:
+        """All-Z shots for a state that has shown one bit string only, and may rarely jump far.
+
+        A jump J that spoils a precision ε is seen several times in J / ε shots, and then more are
+        bought. Pricing it into the model would cost far more.
+        """
+        samples = None if self.evidence is None else _z_samples(*self.evidence)
+        if self._precision is None or samples is None or len(samples.merged().counts) > 1:
+            return 0.0
+        terms = self._terms
+        signs = parity_signs(samples.bits[:1], terms.z)[0] * terms.diagonal
+        jumps = abs(terms.coefficients) @ terms.diagonal + abs(terms.coefficients @ signs)
+        return min(_WATCHING * float(jumps.max()) / self._precision, _MOST_PILOTS * self._z_shots)
 
     def _pilot_bases(self) -> np.ndarray:
         all_z = z_basis(self._terms.num_qubits)

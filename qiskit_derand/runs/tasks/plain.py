@@ -96,6 +96,7 @@ class PlainTask:
                 lambda plan: (plan.predicted_variances * self._readout_cost(plan) / allowed).max(),
                 partial(self._settings.check_cost, self.request.pub),
                 self._first_try(),
+                max(MIN_MAIN, self._planner.least_shots),
                 step,
             )
         return [self.request.order(self.request.state, plan, True)]

@@ -34,6 +34,10 @@ class Planner(Protocol):
     evidence: tuple[np.ndarray, Outcomes] | None
     """The bases and outcomes that predictions rest on."""
 
+    @property
+    def least_shots(self) -> float:
+        """What a precision needs, whatever the prediction, for a rare outcome to show up."""
+
     def pilot(self, step: int) -> Pilot: ...
 
     def learn(self, pilot: PlanData, outcomes: Outcomes, z_samples: Samples | None = None) -> None:
@@ -53,6 +57,8 @@ class BlindPlanner:
 
     It needs a pilot only to meet a precision: a small plan of its own kind shows the variance.
     """
+
+    least_shots = 0.0
 
     def __init__(
         self,

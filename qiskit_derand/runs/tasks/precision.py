@@ -60,8 +60,8 @@ class Guess:
 
 
 def guessed_exposures(terms: Terms) -> np.ndarray:
-    """How much of each observable (rows) may rest on each qubit's readout, on an unknown state."""
-    return abs(terms.coefficients) @ (terms.letters != IDENTITY) / 2
+    """How much of each observable (rows) can at most rest on each qubit's readout."""
+    return abs(terms.coefficients) @ (terms.letters != IDENTITY)
 
 
 def least_plan(
@@ -69,15 +69,16 @@ def least_plan(
     excess_of: Callable[[PlanData], float],
     check_cost: Callable[[float], None],
     shots: float,
+    least: float,
     step: int,
 ) -> PlanData:
     """The cheapest plan whose predicted variance, over that allowed, is about 1 or less."""
     tried: list[tuple[tuple[float, float, int], PlanData]] = []
     for _ in range(_ATTEMPTS):
-        shots = round_up(shots, step)
+        shots = round_up(max(shots, least), step)
         plan = plan_for(shots)
         excess = excess_of(plan)
-        needed = max(shots * excess, MIN_MAIN)
+        needed = max(shots * excess, least)
         check_cost(needed / MARGIN)
         bias = float(plan.bias_bounds.sum())
         more_shots_help = bias > 0 and all(rank[0] != bias for rank, _ in tried)

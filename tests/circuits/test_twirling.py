@@ -1,0 +1,135 @@
+"""Twirled, folded and rounded circuits, against exact states."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import efficient_su2
+from qiskit.circuit.random import random_circuit, random_clifford_circuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Operator, Statevector
+
+from helpers import rotation
+from qiskit_derand.circuits.compiler import Compiler
+from qiskit_derand.circuits.rounding import roundings
+from qiskit_derand.circuits.template import template_for
+from qiskit_derand.circuits.twirlable import folded, twirlable
+from qiskit_derand.support.bits import labels
+
+QUBITS = np.arange(3)
+GATE_SETS = [["rz", "sx", "x", name] for name in ("cz", "cx", "ecr")] + [["rx", "ry", "cz"]]
+each_gate_set = pytest.mark.parametrize("gates", GATE_SETS, ids="-".join)
+
+
+def variants(circuit, gates, values=()):
+    """The compiled circuit, and its twirlable and folded forms with their angles."""
+    compiler = Compiler(GenericBackendV2(3, gates, noise_info=False, seed=0))
+    ((preparation, angles),) = compiler.prepare(circuit, [np.array(values)])
+    base = twirlable(preparation, compiler)
+    triple, turns = folded(base, compiler), base.angles(angles)
+    compiled = preparation.circuit.assign_parameters(angles)
+    return compiled, (base, turns), (triple, triple.angles(turns)), compiler
+
+
+@each_gate_set
+def test_folding_keeps_the_unitary_and_triples_every_pulse(gates):
+    compiled, *forms, _ = variants(efficient_su2(3, reps=2), gates, np.arange(18.0))
+    base, triple = (each.preparation.circuit.assign_parameters(angles) for each, angles in forms)
+    assert Operator(base).equiv(Operator(compiled, None, None))
+    assert Operator(triple).equiv(base)
+    pulses = [
+        [s.name for s in each.twirl.steps if s.name not in ("rz", "barrier")] for each, _ in forms
+    ]
+    assert sorted(pulses[1]) == sorted(3 * pulses[0])
+
+
+@each_gate_set
+@pytest.mark.parametrize("first", [0, 1])
+def test_every_twirl_gives_the_same_distribution(gates, first):
+    rng = np.random.default_rng(0)
+    compiled, *forms, compiler = variants(random_circuit(3, 5, seed=1), gates)
+    bases = rng.integers(3, size=(6, 3), dtype=np.uint8)
+    for each, angles in forms:
+        twirled, flips = each.twirl.draw(angles, QUBITS, bases, first, rng)
+        template = template_for(each.preparation, QUBITS, compiler)
+        circuit = template.circuit.remove_final_measurements(inplace=False)
+        for row, label in zip(template.rows(twirled, bases, flips), labels(bases), strict=True):
+            expected = Statevector(compiled).evolve(rotation(label)).probabilities()
+            assert Statevector(circuit.assign_parameters(row)).probabilities() == pytest.approx(
+                expected, abs=1e-9
+            )
+
+
+def with_errors(circuit, error):
+    spoilt = circuit.copy_empty_like()
+    for step in circuit.data:
+        spoilt.append(step)
+        if step.name == "cz":
+            error(spoilt, *step.qubits)
+    return spoilt
+
+
+@pytest.mark.parametrize("kind", ["rzz", "rxx", "rzx"])
+def test_twirls_make_a_coherent_error_grow_linearly_with_folding(kind):
+    circuit = QuantumCircuit(3)
+    circuit.ry(0.7, [0, 1])
+    for _ in range(3):
+        circuit.cz(0, 1)
+        circuit.barrier()
+    compiled, *forms, _ = variants(circuit, GATE_SETS[0])
+    losses = []
+    for each, angles in forms:
+        rows, _ = each.twirl.draw(angles, QUBITS, np.zeros((300, 3)), 0, np.random.default_rng(0))
+        plain = each.preparation.circuit
+        spoilt = with_errors(plain, lambda c, a, b: getattr(c, kind)(0.04, a, b))
+        states = [[Statevector(c.assign_parameters(row)) for c in (plain, spoilt)] for row in rows]
+        losses.append(np.mean([1 - abs(a.inner(b)) ** 2 for a, b in states]))
+    assert compiled.count_ops()["cz"] == 3
+    assert losses[0] <= 1.2 * 3 * 0.02**2
+    assert losses[1] / losses[0] == pytest.approx(3, rel=0.3)
+
+
+def test_a_pair_of_twirls_cancels_a_zz_error_to_first_order():
+    _, (base, angles), _, _ = variants(efficient_su2(3, reps=2), GATE_SETS[0], np.arange(18.0))
+    rows, flips = base.twirl.draw(angles, QUBITS, np.full((2, 3), 2), 0, np.random.default_rng(0))
+    shifts = []
+    for row, flip in zip(rows, flips @ (1 << QUBITS), strict=True):
+        plain = base.preparation.circuit.assign_parameters(row)
+        spoilt = with_errors(plain, lambda circuit, a, b: circuit.rzz(1e-4, a, b))
+        shift = Statevector(spoilt).probabilities() - Statevector(plain).probabilities()
+        shifts.append(shift[np.arange(8) ^ flip])
+    assert abs(shifts[0] + shifts[1]).max() < 0.01 * abs(shifts[0]).max()
+
+
+@each_gate_set
+@pytest.mark.parametrize("seed", range(3))
+def test_a_twins_bit_string_is_what_its_circuit_gives(gates, seed):
+    there = random_clifford_circuit(3, 20, ["h", "s", "cx", "x"], seed=seed)
+    circuit = there.copy()
+    circuit.barrier()
+    circuit.compose(there.inverse(), inplace=True)
+    circuit.ry([2.9, 0.2, 3.3][seed], seed)
+    _, (base, angles), _, _ = variants(circuit, gates)
+    twin = roundings(base.twirl, angles, QUBITS)[0]
+    state = Statevector(base.preparation.circuit.assign_parameters(twin.angles))
+    assert state.probabilities()[twin.bits @ (1 << QUBITS)] == pytest.approx(1)
+    assert twin.bits.sum() == (seed != 1)
+
+
+def test_a_clifford_gate_split_into_halves_still_has_its_twin():
+    circuit = QuantumCircuit(3)
+    circuit.h(0)
+    for angle in (0.7, 0.6, np.pi - 1.3):
+        circuit.rz(angle, 0)
+        circuit.cz(0, 1)
+    circuit.h(0)
+    circuit = transpile(circuit, basis_gates=GATE_SETS[0], optimization_level=0)
+    _, (base, angles), _, _ = variants(circuit, GATE_SETS[0])
+    assert roundings(base.twirl, angles, QUBITS)[0].bits.tolist() == [True, False, False]
+
+
+def test_an_entangled_clifford_state_has_no_twin():
+    circuit = QuantumCircuit(3)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    _, (base, angles), _, _ = variants(circuit, GATE_SETS[0])
+    assert roundings(base.twirl, angles, QUBITS) == []
