@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives import BindingsArray
-from qiskit.primitives.containers import EstimatorPub
+from qiskit.primitives.containers.bindings_array import BindingsArray
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
 from ..mitigation.symmetries import Symmetries
 from ..paulis.observables import Observable, active_qubits, collect_terms, read_observables
