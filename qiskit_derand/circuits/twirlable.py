@@ -80,7 +80,8 @@ def _in_simple_gates(circuit: QuantumCircuit, compiler: Compiler) -> QuantumCirc
     if set(circuit.count_ops()) <= set(basis):
         return circuit
     try:
-        return transpile(circuit, basis_gates=basis, optimization_level=0)
+        gates = [name for name in basis if name != "barrier"]  # which Qiskit refuses here
+        return transpile(circuit, basis_gates=gates, optimization_level=0)
     except QiskitError as error:
         raise ValueError(f"mitigate_gates cannot twirl this circuit: {error}") from error
 
