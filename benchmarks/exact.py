@@ -4,6 +4,7 @@ import numba
 import numpy as np
 
 from qiskit_derand import MeasurementPlan
+from qiskit_derand.records.journal import Call
 
 
 def moments(operator, state):
@@ -69,8 +70,7 @@ def job_variance(job, state, observable=0):
 
 def planned_rows(estimator, pub):
     """The main plan that an estimator would submit, and its rows' shots. Nothing is run."""
-    workflow = estimator._workflow(
-        [pub], None, estimator._memory.snapshot(), np.random.default_rng(0)
-    )
-    batch = workflow._main_round(workflow._pilot_round()[1])
+    settings = estimator._current_settings()
+    workflow = estimator._workflow(estimator._read([pub], None, settings), settings, Call([0]))
+    batch = workflow._main_round(workflow._pilot_round()[1])[0]
     return MeasurementPlan(batch.orders[0].measurement.plan), batch.step
