@@ -1,7 +1,6 @@
 """The estimator: options in, job out."""
 
 import copy
-import os
 import threading
 import warnings
 from collections.abc import Iterable, Sequence
@@ -14,12 +13,20 @@ from qiskit.primitives.containers import EstimatorPubLike
 from qiskit.transpiler import PassManager
 
 from .api.advice import Adviser
-from .api.options import SCHEMA, OptionError, Options, as_dict
+from .api.attributes import check_attribute, is_set_from_within
+from .api.calls import job_for
+from .api.options import Options
 from .api.reference import Reference, read_reference
-from .api.settings import DEFAULT_SHOTS, check_mitigation, read_symmetries, with_options
+from .api.seeds import Seeds
+from .api.settings import (
+    DEFAULT_SHOTS,
+    ChosenOptions,
+    check_mitigation,
+    read_symmetries,
+    with_options,
+)
 from .backends.device import Device
 from .backends.identity import digest
-from .backends.jobs.ibm import is_in_a_session_block
 from .planning.strategies import check_strategy
 from .records.journal import Call, Journal
 from .records.results import Report
@@ -27,7 +34,6 @@ from .runs.job import EstimatorJob, wait_until_submitted
 from .runs.lessons import Lessons
 from .runs.memory import Memory
 from .runs.pubs import Pub, read_pub
-from .runs.rounds import Progress
 from .runs.settings import Settings
 from .runs.workflow import Cost, Workflow
 from .support.checks import positive_count, positive_number
@@ -105,43 +111,40 @@ class DerandomizedEstimator(BaseEstimatorV2):
             symmetries=read_symmetries(symmetries),
             is_seeded=seed is not None,
         )
-        self._options = Options()
-        self._options.update(default_shots=default_shots, default_precision=default_precision)
-        self._options.update(**as_dict({} if options is None else options, "options"))
-        self._device, self._is_aer_by_default = (
-            Device(mode, sampler, pass_manager),
-            mode is None and sampler is None,
-        )
-        self._warn_of_a_session()
-        submitter = self._device.submitter(
-            options=with_options(self._settings, self._options).sampler_options
-        )
-        self._reseed(submitter.seed if seed is None else seed)
-        self._option_seed = None
-        self._memory, self._adviser, self._lock = Memory(), Adviser(), threading.Lock()
-        self._journal = None if journal is None else Journal(journal)
+        self._chosen = ChosenOptions(default_shots, default_precision, options)
+        self._device = Device(mode, sampler, pass_manager)
+        self._memory, self._lock = Memory(), threading.Lock()
+        self._adviser = Adviser(is_aer_by_default=mode is None and sampler is None)
+        self._adviser.on_use()
+        settings = with_options(self._settings, self._chosen.options)
+        submitter = self._device.submitter(options=settings.sampler_options)
+        self._seeds = Seeds(submitter.seed if seed is None else seed)
+        self._call_journal = None if journal is None else Journal(journal)
 
     @property
     def default_shots(self) -> int:
         """The shots for each parameter set of a pub that has no precision."""
-        return self._options.default_shots or DEFAULT_SHOTS
+        return self._current_options().default_shots or DEFAULT_SHOTS
 
     @property
     def default_precision(self) -> float | None:
         """The precision of pubs that have none. If None, they spend `default_shots`."""
-        return self._options.default_precision
+        return self._current_options().default_precision
 
     @property
     def options(self) -> Any:
         """IBM's options as attributes, such as `options.resilience_level`; read at each `run`."""
-        return self._options
+        if "options" in vars(self):
+            return vars(self)["options"]
+        return self._chosen.options
 
     @options.setter
     def options(self, options: Any) -> None:
-        chosen = Options()
-        chosen.update(default_shots=self._settings.default_shots)
-        chosen.update(**as_dict(options, "options"))
-        self._options = chosen
+        is_subclass = type(self) is not DerandomizedEstimator
+        if "options" in vars(self) or (is_subclass and is_set_from_within(self)):
+            vars(self)["options"] = options  # the subclass's own, whatever it is
+        else:
+            self._chosen.replace(options)
 
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
@@ -164,17 +167,14 @@ class DerandomizedEstimator(BaseEstimatorV2):
           the observable's `parts`, the `acceptance` of selected shots, the `unmitigated` values, a
           `bias_estimate` of what mitigation may leave in each, and any `warnings`.
         """
-        self._warn_of_a_session()
+        self._adviser.on_use()
         with self._lock:
             settings = self._current_settings()
             checked = self._read(pubs, precision, settings)
             self._adviser.on_pubs(checked)
             call = self._call(checked, settings)
-            job = (
-                self._replay(checked, call)
-                if call.finished
-                else self._start(checked, settings, call)
-            )
+            plan = partial(self._workflow, checked, settings, call)
+            job = job_for(call, checked, plan, self._collected)
         if self._device.may_close:
             wait_until_submitted(job)
         return job
@@ -186,44 +186,29 @@ class DerandomizedEstimator(BaseEstimatorV2):
         """
         with self._lock:
             settings = self._current_settings()
-            call = Call(_draw_seed(copy.deepcopy(self._rng)))
+            call = Call(self._seeds.peek())
             workflow = self._workflow(self._read(pubs, precision, settings), settings, call)
         return workflow.cost()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """An option set here by mistake would do nothing. A subclass may have names of its own."""
-        is_known = name.startswith("_") or hasattr(type(self), name)
-        if not is_known and (type(self) is DerandomizedEstimator or name in SCHEMA):
-            cure = (
-                f"set options.{name}"
-                if name in SCHEMA
-                else "pass it to the constructor, or set it on `options`"
-            )
-            raise OptionError(f"an estimator has no attribute {name} to set; {cure}")
+        check_attribute(self, name, is_subclass=type(self) is not DerandomizedEstimator)
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_rng")}
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.Lock())
-        self._reseed(None)
+        self.__dict__.update(state, _lock=threading.Lock(), _seeds=copy.copy(state["_seeds"]))
 
-    def _reseed(self, seed: int | np.random.Generator | None) -> None:
-        self._rng, self._process = np.random.default_rng(seed), os.getpid()
-        self._seed_name = None if seed is None else digest(self._rng.bit_generator.state)
+    def _current_options(self) -> Options:
+        return self._chosen.with_own(vars(self).get("options"))
 
     def _current_settings(self) -> Settings:
-        if (seed := self._options.simulator.seed_simulator) != self._option_seed:
-            self._option_seed = seed
-            self._reseed(seed)
-        elif self._seed_name is None and self._process != os.getpid():  # forked workers must differ
-            self._reseed(None)
-        settings = with_options(self._settings, self._options)
-        if self._journal is not None:
-            self._journal.compiler_name = self._device.name()
-            self._device.compiler.shelf = self._journal
-        return settings
+        options = self._current_options()
+        self._seeds.follow(options.simulator.seed_simulator)
+        if self._call_journal is not None:
+            self._device.compiler.shelf = self._call_journal.on(self._device.name())
+        return with_options(self._settings, options)
 
     def _read(
         self, pubs: Iterable[EstimatorPubLike], precision: float | None, settings: Settings
@@ -234,38 +219,13 @@ class DerandomizedEstimator(BaseEstimatorV2):
         return [read_pub(pub, precision, settings.symmetries) for pub in pubs]
 
     def _call(self, pubs: Sequence[Pub], settings: Settings) -> Call:
-        seed = _draw_seed(self._rng)  # also for a replay, so that later calls get the same ones
-        if self._journal is None:
-            return Call(seed)
-        content = [pub.content() for pub in pubs], settings.content(), self._seed_name
-        return self._journal.call(digest(content, self._journal.compiler_name), seed)
+        if self._call_journal is None:
+            return Call(self._seeds.draw())
+        content = digest([pub.content() for pub in pubs], settings.content(), self._seeds.name)
+        return self._call_journal.call(content, self._seeds.draw)
 
     def _workflow(self, pubs: Sequence[Pub], settings: Settings, call: Call) -> Workflow:
         return Workflow(pubs, self._device, settings, self._memory.snapshot(call.time), call)
-
-    def _start(self, pubs: Sequence[Pub], settings: Settings, call: Call) -> EstimatorJob:
-        try:
-            workflow = self._workflow(pubs, settings, call)
-            call.begin()
-        except BaseException:
-            call.abandon()
-            raise
-
-        def work(progress: Progress) -> None:
-            workflow.run(progress)
-            call.finish(workflow.data, progress.job_ids, workflow.lessons.to_json)
-
-        return EstimatorJob(workflow.data, call, work, partial(self._collected, workflow.lessons))
-
-    def _replay(self, pubs: Sequence[Pub], call: Call) -> EstimatorJob:
-        assert call.finished is not None
-        data, job_ids, lessons = call.finished
-        for header, pub in zip(data.pubs, pubs, strict=True):
-            header["metadata"] = pub.metadata
-        collected = partial(self._collected, Lessons.from_json(lessons))
-        return EstimatorJob(
-            data, call, lambda progress: progress.job_ids.extend(job_ids), collected
-        )
 
     def _collected(self, lessons: Lessons, report: Report) -> None:
         with self._lock:
@@ -273,16 +233,3 @@ class DerandomizedEstimator(BaseEstimatorV2):
         for text in report.warnings:
             warnings.warn(text, stacklevel=3)
         self._adviser.on_result(report.result)
-
-    def _warn_of_a_session(self) -> None:
-        if self._is_aer_by_default and is_in_a_session_block():
-            self._is_aer_by_default = False
-            warnings.warn(
-                "with no backend this estimator runs on noiseless Aer, also inside a Session or "
-                "Batch block; pass mode=session to run in it",
-                stacklevel=3,
-            )
-
-
-def _draw_seed(rng: np.random.Generator) -> list[int]:
-    return rng.integers(2**63, size=4).tolist()

@@ -1,4 +1,7 @@
-"""IBM's real sampler, watched or spoiled, and a simulator that misreads."""
+"""IBM's real sampler, watched, spoiled or given a service, and a simulator that misreads."""
+
+import pickle
+from datetime import UTC, datetime
 
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
@@ -29,6 +32,70 @@ class Finished:
 
     def result(self):
         return self._spoil(self._index, self._result) if self._spoil else self._result
+
+
+class Service:
+    """Stands in for IBM's service: its jobs are files. `on(moment)` may fail, or kill."""
+
+    is_local = False
+
+    def __init__(self, folder, on=lambda moment: None, clock=None):
+        folder.mkdir(exist_ok=True)
+        self.folder, self.on, self.clock = folder, on, clock
+
+    def store(self, result, tags):
+        job_id = f"job-{len(self.ids()):04}"
+        ran_at = datetime.fromtimestamp(self.clock(), UTC) if self.clock else datetime.now(UTC)
+        (self.folder / job_id).write_bytes(pickle.dumps((result, tags, ran_at)))
+        return self.job(job_id)
+
+    def ids(self):
+        return sorted(path.name for path in self.folder.iterdir())
+
+    def job(self, job_id):
+        return StoredJob(self, job_id)
+
+    def jobs(self, job_tags):
+        jobs = map(self.job, reversed(self.ids()))
+        return [job for job in jobs if set(job_tags) <= set(job.tags)]
+
+    def bill(self):
+        arrays = [pub.data.derand for name in self.ids() for pub in self.job(name).stored]
+        return sum(array.size * array.num_shots for array in arrays)
+
+
+class StoredJob:
+    def __init__(self, service, job_id):
+        self._service, self._id = service, job_id
+        self.stored, self.tags, self._ran_at = pickle.loads((service.folder / job_id).read_bytes())
+
+    def job_id(self):
+        return self._id
+
+    def status(self):
+        return "DONE"
+
+    def metrics(self):
+        return {"timestamps": {"running": self._ran_at.isoformat().replace("+00:00", "Z")}}
+
+    def result(self):
+        self._service.on("waiting")
+        return self.stored
+
+
+class Served(SamplerV2):
+    """IBM's sampler in local mode, whose jobs a `Service` keeps."""
+
+    def __init__(self, mode, service):
+        super().__init__(mode)
+        self._service = service
+
+    def run(self, pubs, *, shots=None):
+        self._service.on("sending")
+        result = SamplerV2(self.backend(), self.options).run(pubs, shots=shots).result()
+        job = self._service.store(result, self.options.environment.job_tags)
+        self._service.on("sent")
+        return job
 
 
 def misreading_aer():

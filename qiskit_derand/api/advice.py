@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit.primitives import PrimitiveResult, PubResult
 
+from ..backends.jobs.ibm import is_in_a_session_block
 from ..runs.pubs import Pub
 from ..support.cache import Cache
 
@@ -17,9 +18,18 @@ _ROUNDING, _TINY_STEP = 1e-13, 2e-5
 
 
 class Adviser:
-    def __init__(self) -> None:
+    def __init__(self, is_aer_by_default: bool) -> None:
+        self._is_aer_by_default = is_aer_by_default
         self._last_values: Cache[np.ndarray] = Cache(16)
         self._given: set[str] = set()
+
+    def on_use(self) -> None:
+        if self._is_aer_by_default and is_in_a_session_block():
+            self._say(
+                "session",
+                "with no backend this estimator runs on noiseless Aer, also inside a Session or "
+                "Batch block; pass mode=session to run in it",
+            )
 
     def on_pubs(self, pubs: Sequence[Pub]) -> None:
         for pub in pubs if "step" not in self._given else ():

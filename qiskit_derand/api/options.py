@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 from ..support.checks import positive_count, positive_number
@@ -25,6 +26,12 @@ def _one_of(*allowed: Any) -> _Check:
 
 def _as_given(name: str, value: Any) -> Any:
     return value
+
+
+def _seed(name: str, value: Any) -> int:
+    if not isinstance(value, Integral) or int(value) < 0:
+        raise OptionError(f"the option {name} must be a whole number from 0 up, not {value!r}")
+    return int(value)
 
 
 def _passed_on(*names: str) -> dict[str, _Check]:
@@ -62,7 +69,7 @@ SCHEMA: dict[str, Any] = {
         "zne_mitigation": _one_of(False, True),
         "pec_mitigation": _one_of(False),
     },
-    "simulator": {"seed_simulator": _as_given},
+    "simulator": {"seed_simulator": _seed},
     **FOR_THE_SAMPLER,
 }
 
@@ -95,7 +102,7 @@ class Options:
             group.update(**as_dict(value, self._prefix + name))
             vars(self)[name] = group
         else:
-            vars(self)[name] = None if value is None else rule(self._prefix + name, value)
+            vars(self)[name] = None if _is_unset(value) else rule(self._prefix + name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"prefix": self._prefix, "chosen": as_dict(self, "options")}
@@ -112,9 +119,23 @@ class Options:
         """Set several at once. A group given as a dict keeps its other values."""
         for name, value in options.items():
             if isinstance(current := getattr(self, name), Options):
-                current.update(**as_dict(value, self._prefix + name))
+                group = value if isinstance(value, Mapping) else as_dict(value, self._prefix + name)
+                current.update(**group)
             else:
                 setattr(self, name, value)
+
+
+def are_ibms(options: Any) -> bool:
+    """Whether an object of unknown purpose is meant as the options of IBM's estimator."""
+    if isinstance(options, Mapping):
+        return bool(options) and options.keys() <= SCHEMA.keys()
+    kind = type(options)
+    is_ibms = kind.__module__.startswith("qiskit_ibm_runtime.")
+    return kind is Options or (is_ibms and kind.__name__ == "EstimatorOptions")
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or type(value).__name__ == "UnsetType"
 
 
 def as_dict(options: Any, name: str) -> dict[str, Any]:
@@ -145,6 +166,6 @@ def as_dict(options: Any, name: str) -> dict[str, Any]:
             or dataclasses.is_dataclass(value)
         )
         value = as_dict(value, key) if is_group else copy.copy(value)
-        if value is not None and not (isinstance(value, dict | list) and not value):
+        if not _is_unset(value) and not (isinstance(value, dict | list) and not value):
             chosen[key] = value
     return chosen

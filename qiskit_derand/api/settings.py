@@ -1,5 +1,6 @@
 """The estimator's arguments and IBM's options, checked and merged into the settings of a run."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -8,9 +9,36 @@ import numpy as np
 
 from ..paulis.observables import Observable, read_observables
 from ..runs.settings import Settings
-from .options import FOR_THE_SAMPLER, OptionError, Options, as_dict
+from ..support.checks import positive_number
+from .options import FOR_THE_SAMPLER, OptionError, Options, are_ibms, as_dict
 
 DEFAULT_SHOTS = 16_384
+
+
+class ChosenOptions:
+    """An estimator's options, over the two that are arguments of its constructor too."""
+
+    def __init__(self, shots: int, precision: float | None, options: Any) -> None:
+        precision = None if precision is None else positive_number("default_precision", precision)
+        self._arguments = {"default_shots": shots, "default_precision": precision}
+        self.replace(options)
+        for name, value in self._arguments.items():
+            if value not in (None, DEFAULT_SHOTS, getattr(self.options, name)):
+                raise OptionError(f"{name}={value} contradicts the {name} in options")
+
+    def replace(self, options: Any) -> None:
+        chosen = Options()
+        chosen.update(**self._arguments)
+        chosen.update(**as_dict({} if options is None else options, "options"))
+        self.options = chosen
+
+    def with_own(self, own: Any) -> Options:
+        """With what a subclass keeps as its `options`, if those are IBM's."""
+        if not are_ibms(own):
+            return self.options
+        merged = copy.deepcopy(self.options)
+        merged.update(**as_dict(own, "options"))
+        return merged
 
 
 def check_mitigation(readout: Any, gates: Any) -> None:

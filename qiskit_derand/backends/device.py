@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
@@ -14,12 +15,12 @@ from .aer.channels import Noise
 from .aer.ideal import IdealExecutor, is_deterministic, is_ideal
 from .aer.noisy import NoisyExecutor, fits_a_density_matrix
 from .experiment import Executor, State
-from .identity import backend_facts, digest
+from .identity import backend_facts, digest, sampler_facts
 from .jobs.ibm import IBMSubmitter, is_from_ibm, is_session, sampler_for
 from .jobs.providers import ProviderSubmitter
 from .jobs.rows import RowExecutor
 from .jobs.samplers import AerSubmitter, SamplerSubmitter, backend_of
-from .jobs.submitter import Submitter
+from .jobs.submitter import Submitter, borrowing
 
 _TYPICAL_READOUT_ERROR = 0.02
 _EXACT_METHODS = (
@@ -55,13 +56,13 @@ class Device:
         self._submitter: Submitter | None = None
         if self._sampler is not None and not is_from_ibm(self._sampler):
             self._submitter = SamplerSubmitter(self._sampler)  # it learns whether to trust it
-        self._compiler, self._compiled_for = Compiler(self._backend, pass_manager), self._gates()
+        self._compiler, self._compiled_for = self._new_compiler(), self._gates()
 
     @property
     def compiler(self) -> Compiler:
         """A new one if Aer has been given another noise model or method, and so other gates."""
         if (gates := self._gates()) != self._compiled_for:
-            self._compiler, self._compiled_for = Compiler(self._backend, self._pass_manager), gates
+            self._compiler, self._compiled_for = self._new_compiler(), gates
         return self._compiler
 
     @property
@@ -87,7 +88,7 @@ class Device:
             return self._submitter
         if isinstance(self._backend, AerSimulator):
             return AerSubmitter(self._backend)
-        return ProviderSubmitter(self._backend, seeded)
+        return ProviderSubmitter(self._backend, seeded, self.compiler.finished)
 
     def executor(
         self,
@@ -134,11 +135,13 @@ class Device:
 
     def name(self) -> str:
         """A digest of what decides the outcomes, apart from the circuits."""
-        sampler = self._sampler and (
-            type(self._sampler).__name__,
-            getattr(self._sampler, "options", None),
-        )
-        return digest(backend_facts(self._backend), sampler, self._pass_manager)
+        # While a job is being sent, IBM's sampler has options of ours.
+        with borrowing if is_from_ibm(self._sampler) else nullcontext():
+            sampler = None if self._sampler is None else sampler_facts(self._sampler)
+            return digest(backend_facts(self._backend), sampler, self._pass_manager)
+
+    def _new_compiler(self) -> Compiler:
+        return Compiler(self._backend, self._pass_manager, sends_bound=self._sampler is None)
 
     def _noise(self) -> Noise | None:
         is_aer = self._is_known and isinstance(self._backend, AerSimulator)

@@ -1,46 +1,81 @@
 """Digests of devices and pass managers that are the same in every process."""
 
 import hashlib
+import weakref
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Bit, Instruction
+from qiskit.passmanager import BasePassManager, GenericPass
+from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
-from qiskit.transpiler import CouplingMap, Layout, PassManager, Target
+from qiskit.transpiler import CouplingMap, InstructionDurations, Layout, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, QuantumError
 
 from ..circuits.fingerprint import fingerprint
 from ..support.cache import Cache
 
-_DEPTH = 12
+_DEPTH = 24
 _CHANGEABLE = {"property_set", "seed_simulator", "shots", "memory", "environment", "executor"}
 """These do not say what is measured, or are set by us."""
 
 _errors: Cache[bytes] = Cache(2**14)
+_passes: dict[int, Any] = {}
 
 
 def digest(*things: Any) -> str:
-    return hashlib.blake2b(repr(_described(things, _DEPTH)).encode(), digest_size=16).hexdigest()
+    return hashlib.blake2b(repr(_described(things, ())).encode(), digest_size=16).hexdigest()
 
 
 def backend_facts(backend: BackendV2) -> list[Any]:
     """A real device stays the same when it is calibrated again, but a simulated one does not."""
-    facts = [type(backend).__qualname__, backend.name, backend.options]
+    kind = type(backend)
+    facts = [kind.__qualname__, backend.name, _chosen_options(backend)]
     if isinstance(backend, AerSimulator):  # its width follows the machine's memory
         return [*facts, backend.coupling_map]
+    if kind.__module__ == "qiskit_ibm_runtime.ibm_backend":  # whose instructions come and go
+        return facts
     target = backend.target
-    facts += [target.num_qubits, sorted(target.operation_names)]
-    if "fake_provider" in type(backend).__module__:
-        facts[2] = [[each and each.error for each in target[n].values()] for n in facts[-1]]
+    names = sorted(target.operation_names)
+    facts += [target.num_qubits, names, getattr(backend, "noise_model", None)]
+    if "fake_provider" in kind.__module__:
+        facts += [{on: p and (p.error, p.duration) for on, p in target[n].items()} for n in names]
     return facts
 
 
-def _described(thing: Any, depth: int) -> Any:
+def sampler_facts(sampler: BaseSamplerV2) -> list[Any]:
+    """Of a sampler of the user's own, also whatever it holds that could run a circuit."""
+    facts = [type(sampler).__name__, getattr(sampler, "options", None)]
+    for _, held in sorted(getattr(sampler, "__dict__", {}).items()):
+        if isinstance(held, BackendV2):
+            facts.append(backend_facts(held))
+        elif isinstance(held, BaseSamplerV2) and held is not sampler:
+            facts.append(sampler_facts(held))
+        elif isinstance(held, NoiseModel):
+            facts.append(held)
+    return facts
+
+
+def _chosen_options(backend: BackendV2) -> dict[str, Any]:
+    """Defaults are left out, as each release of a provider adds some."""
+    defaults = dict(backend._default_options() or {})
+    return {
+        name: value
+        for name, value in dict(backend.options or {}).items()
+        if not isinstance(value, str | int | float) or value != defaults.get(name)
+    }
+
+
+def _described(thing: Any, within: tuple[int, ...]) -> Any:
     """Plain data. Of an unknown object, its type and what its attributes show."""
     if isinstance(thing, np.generic):
         return thing.item()
+    if isinstance(thing, Enum):
+        return thing.name
     if thing is None or isinstance(thing, str | bytes | int | float | complex):
         return thing
     if isinstance(thing, np.ndarray):
@@ -53,24 +88,36 @@ def _described(thing: Any, depth: int) -> Any:
             _errors.put(thing.id, known)
         return known
     if isinstance(thing, Layout):
-        return list(thing.get_physical_bits())
+        return sorted((at, bit._index) for at, bit in thing.get_physical_bits().items() if bit)
     if isinstance(thing, CouplingMap):
         return sorted(thing.get_edges())
-    if isinstance(thing, Target) or not depth:
+    if isinstance(thing, Bit):
+        return thing._index
+    if callable(thing) and hasattr(thing, "__qualname__"):
+        return thing.__qualname__
+    is_calibration = isinstance(thing, Target | InstructionDurations | BackendV2)
+    if is_calibration or id(thing) in within or len(within) > _DEPTH:
         return type(thing).__name__
-    if isinstance(thing, PassManager):
-        thing = thing.to_flow_controller()
+    return _contents(thing, (*within, id(thing)))
+
+
+def _contents(thing: Any, within: tuple[int, ...]) -> Any:
+    if isinstance(thing, BasePassManager):
+        return _described(thing.to_flow_controller(), within)
+    if isinstance(thing, Instruction):
+        return thing.name, _described(thing.params, within)
     if isinstance(thing, list | tuple):
-        return [_described(item, depth - 1) for item in thing]
+        return [_described(item, within) for item in thing]
     if isinstance(thing, set | frozenset):
-        return sorted(repr(_described(item, depth - 1)) for item in thing)
+        return sorted(repr(_described(item, within)) for item in thing)
     if isinstance(thing, Mapping):
-        items = (
-            (_described(key, 2), item) for key, item in thing.items() if key not in _CHANGEABLE
-        )
-        pairs = [(key, _described(item, depth - 1)) for key, item in items if item is not None]
-        return sorted(pairs, key=repr)
-    if isinstance(thing, NoiseModel):
-        return _described(vars(thing), depth - 1)
+        items = [(k, v) for k, v in thing.items() if k not in _CHANGEABLE and v is not None]
+        return sorted((_described(pair, within) for pair in items), key=repr)
+    if id(thing) in _passes:
+        return _passes[id(thing)]
     public = {k: v for k, v in getattr(thing, "__dict__", {}).items() if k not in ("_id", "_hash")}
-    return type(thing).__name__, _described(public, depth - 1)
+    described = type(thing).__name__, _described(public, within)
+    if isinstance(thing, GenericPass):  # as first seen, since passes take notes as they run
+        _passes[id(thing)] = described
+        weakref.finalize(thing, _passes.pop, id(thing), None)
+    return described

@@ -24,6 +24,8 @@ class Receipt:
     returned: list[Rows | None] | None = None
     """One entry for each of the job's pubs."""
     ran_at: float | None = None
+    has_raised: bool = False
+    """Whether asking for it gave an error that does not pass. It gets one more chance."""
 
     def to_json(self) -> dict[str, Any]:
         pubs = None if self.returned is None else [_encoded(each) for each in self.returned]
@@ -32,7 +34,7 @@ class Receipt:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         pubs = data["returned"] and [x and Rows(*map(decode_array, x)) for x in data["returned"]]
-        return cls(data["job_id"], pubs, data["ran_at"])
+        return cls(data["job_id"], pubs, data["ran_at"], data["has_raised"])
 
 
 def _encoded(rows: Rows | None) -> list[dict[str, Any]] | None:

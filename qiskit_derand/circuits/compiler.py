@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
-from qiskit.transpiler import PassManager, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, StagedPassManager, generate_preset_pass_manager
 from qiskit_aer import AerSimulator
 
 from ..support.cache import Cache
@@ -17,7 +17,7 @@ from .angles import Angles, lift_angles
 from .final_measurements import without_final_measurements
 from .fingerprint import fingerprint
 from .flatten import NeedsValues, flatten
-from .targets import for_aer, is_native, is_wired, unsupported
+from .targets import for_aer, has_plugins, is_native, is_wired, unsupported
 from .twirl import Twirl
 
 _CACHED_CIRCUITS = 64
@@ -67,14 +67,20 @@ class Shelf:
 
 
 class Compiler:
-    """Transpiles logical circuits, and checks transpiled ones, for one backend."""
+    """Transpiles logical circuits, and checks transpiled ones, for one backend.
 
-    def __init__(self, backend: BackendV2, pass_manager: PassManager | None = None) -> None:
+    `sends_bound` says that each circuit will pass through `finished` before it is sent.
+    """
+
+    def __init__(
+        self, backend: BackendV2, pass_manager: PassManager | None = None, sends_bound: bool = False
+    ) -> None:
         is_aer = isinstance(backend, AerSimulator)
         self.target = for_aer(backend.target) if is_aer else backend.target
         # A backend brings its own translation and scheduling plugins, and a target does not.
         self._for = {"target": self.target} if is_aer else {"backend": backend}
         self._pass_manager = pass_manager
+        self._has_plugins, self._sends_bound = has_plugins(backend), sends_bound
         self.shelf = Shelf()
         self._cache: Cache[Preparation] = Cache(_CACHED_CIRCUITS)
 
@@ -87,6 +93,22 @@ class Compiler:
         except NeedsValues:
             return [(self._prepared(_assigned(circuit, values)), np.zeros(0)) for values in sets]
         return [(preparation, preparation.angles.at(values)) for values in sets]
+
+    def finished(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
+        """Whole, bound circuits after the backend's own translation and scheduling, if it has any.
+
+        These plugins wrap angles into a device's range, or drop what no Z measurement would show.
+        So they need the numbers, and must see the rotations that choose the basis.
+        """
+        if not self._has_plugins:
+            return circuits
+        preset = generate_preset_pass_manager(1, seed_transpiler=0, **self._for)
+        manager = StagedPassManager(
+            ["translation", "scheduling"],
+            translation=preset.translation,
+            scheduling=preset.scheduling,
+        )
+        return [manager.run(circuit) for circuit in circuits]
 
     def idle(self, width: int) -> Preparation:
         """The zero state of the target's first `width` qubits."""
@@ -127,7 +149,7 @@ class Compiler:
         if fits and chosen is None and (not wired or width == available):
             return bare, range(width)
         try:
-            compiled = chosen.run(bare) if chosen is not None else self._transpile(bare, wired)
+            compiled = self._transpile(bare, wired) if chosen is None else self._by(chosen, bare)
         except QiskitError as error:
             raise ValueError(
                 f"the circuit cannot be transpiled for the backend: {error}"
@@ -142,10 +164,22 @@ class Compiler:
         # With measurements in place, the layout steers clear of qubits that read out badly.
         measured = circuit.measure_all(inplace=False)
         manager = generate_preset_pass_manager(2, seed_transpiler=0, **self._for)
-        compiled = manager.run(measured)
-        bare = without_final_measurements(compiled, spare=circuit.clbits)
-        bare._layout = compiled.layout
-        return bare
+        if self._sends_bound:
+            manager.scheduling = None
+        return _bare(manager.run(measured), circuit)
+
+    def _by(self, manager: PassManager, circuit: QuantumCircuit) -> QuantumCircuit:
+        if not self._has_plugins:
+            return manager.run(circuit)
+        closed = circuit.copy()
+        closed.barrier()  # or a plugin may drop the last phases
+        return _bare(manager.run(closed), circuit)
+
+
+def _bare(compiled: QuantumCircuit, original: QuantumCircuit) -> QuantumCircuit:
+    bare = without_final_measurements(compiled, spare=original.clbits)
+    bare._layout = compiled.layout
+    return bare
 
 
 def _assigned(circuit: QuantumCircuit, values: np.ndarray) -> QuantumCircuit:

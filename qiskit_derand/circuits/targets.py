@@ -7,6 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlFlowOp, Gate, Instruction, library
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit.transpiler.passes import BasisTranslator
 
@@ -19,6 +20,12 @@ _AER_CHANNELS = ("kraus", "roerror", "superop")
 def is_wired(target: Target) -> bool:
     """Whether it matters which qubits a circuit is placed on."""
     return target.qargs is not None and target.qargs != {None}
+
+
+def has_plugins(backend: BackendV2) -> bool:
+    """Whether a backend names a translation or scheduling stage of its own."""
+    hooks = (getattr(backend, f"get_{s}_stage_plugin", None) for s in ("translation", "scheduling"))
+    return any(hook() not in (None, "default") for hook in hooks if hook is not None)
 
 
 def is_native(operation: Any, target: Target) -> bool:

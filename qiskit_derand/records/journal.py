@@ -6,13 +6,17 @@ and circuit that it had, so it comes to the same jobs, whose receipts say which 
 
 import base64
 import io
+import os
+import threading
 import time
 import uuid
 import warnings
+import weakref
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
@@ -22,6 +26,8 @@ from ..circuits.compiler import Shelf
 from ..support.storage import FilePath
 from .logbook import Logbook
 from .run_data import RunData
+
+_orders: weakref.WeakValueDictionary[str, "_Order"] = weakref.WeakValueDictionary()
 
 
 class Finished(NamedTuple):
@@ -52,17 +58,47 @@ class Call(Receipts):
         """The call failed, so the same call again takes it up."""
 
 
+class _Order:
+    """How often each call was made. Copies of an estimator in one process count together."""
+
+    def __init__(self, name: str, made: Counter[str]) -> None:
+        self._name, self._made = name, made
+        self._abandoned: dict[str, list[tuple[int, list[int]]]] = defaultdict(list)
+        self._lock = threading.Lock()
+        _orders[name] = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._named, (self._name, self._made)
+
+    @classmethod
+    def _named(cls, name: str, made: Counter[str]) -> "_Order":
+        return _orders.get(name) or cls(name, made)
+
+    def take(self, content: str, draw: Callable[[], list[int]]) -> tuple[int, list[int]]:
+        """A number and a seed. Replays draw one too, and retries none, so that none is reused."""
+        with self._lock:
+            if abandoned := self._abandoned.get(content):
+                return abandoned.pop(abandoned.index(min(abandoned)))
+            self._made[content] += 1
+            return self._made[content] - 1, draw()
+
+    def give_back(self, content: str, number: int, seed: list[int]) -> None:
+        with self._lock:
+            self._abandoned[content].append((number, seed))
+
+
 class Journal(Shelf):
     """Matches calls by their content, and equal calls by their order on this estimator."""
 
     def __init__(self, path: FilePath) -> None:
-        self._book: Logbook | None = Logbook.at(path)
-        self._path = path
-        self._made: Counter[str] = Counter()
-        self._abandoned: dict[str, list[int]] = defaultdict(list)
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"journal must be the path of a file, not {path!r}")
+        book = Logbook.at(path)
+        self._book: Logbook | None = book
+        self._path, self._device = book.path, ""
+        self._order = _Order(uuid.uuid4().hex, Counter())
         self.unsaved: dict[str, Any] = {}
         """Compiled circuits, held back until a call begins, so that a dry run writes nothing."""
-        self.compiler_name = ""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_book": None}
@@ -73,18 +109,23 @@ class Journal(Shelf):
             self._book = Logbook.at(self._path)
         return self._book
 
-    def call(self, digest: str, seed: list[int]) -> Call:
-        if self._abandoned.get(digest):
-            number = self._abandoned[digest].pop()
-        else:
-            number = self._made[digest]
-            self._made[digest] += 1
-        return _JournalledCall(
-            self, f"{digest} {number}", seed, lambda: self._abandoned[digest].append(number)
-        )
+    def on(self, device: str) -> Self:
+        """Calls and circuits are from now on those of the device with this digest."""
+        self._device = device
+        return self
+
+    def call(self, digest: str, draw: Callable[[], list[int]]) -> Call:
+        content = f"{self._device} {digest}"
+        number, seed = self._order.take(content, draw)
+        release = partial(self._order.give_back, content, number, seed)
+        try:
+            return _JournalledCall(self, f"{content} {number}", seed, release)
+        except BaseException:
+            release()
+            raise
 
     def get(self, key: bytes) -> tuple[QuantumCircuit, Sequence[int]] | None:
-        saved = self.book.get(f"circuit {self.compiler_name} {key.hex()}")
+        saved = self.book.get(f"circuit {self._device} {key.hex()}")
         with suppress(QiskitError):  # of a later Qiskit
             if saved is not None:
                 return qpy.load(io.BytesIO(base64.b64decode(saved["qpy"])))[0], saved["positions"]
@@ -97,9 +138,9 @@ class Journal(Shelf):
             qpy.dump(bare, file)
             saved = {
                 "qpy": base64.b64encode(file.getvalue()).decode(),
-                "positions": list(positions),
+                "positions": [int(each) for each in positions],
             }
-            self.unsaved[f"circuit {self.compiler_name} {key.hex()}"] = saved
+            self.unsaved[f"circuit {self._device} {key.hex()}"] = saved
 
 
 class _JournalledCall(Call):

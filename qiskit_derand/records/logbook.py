@@ -33,6 +33,7 @@ class Logbook:
         self._file = FileIO(path, "a+")
         weakref.finalize(self, self._file.close)
         self._where: dict[str, tuple[int, int]] = {}
+        self._as_left = (0, 0)
         try:
             self._claim()
             self._read()
@@ -53,7 +54,13 @@ class Logbook:
             if book is None:
                 book = Logbook(path)
                 _open[_identity(path)] = book
+            else:
+                book._catch_up()
             return book
+
+    @property
+    def path(self) -> Path:
+        return self._path
 
     @property
     def is_open(self) -> bool:
@@ -87,7 +94,19 @@ class Logbook:
             self._file.truncate(start)
             raise
         os.fsync(self._file.fileno())
+        self._as_left = self._stamp()
         return start
+
+    def _stamp(self) -> tuple[int, int]:
+        status = os.fstat(self._file.fileno())
+        return status.st_size, status.st_mtime_ns
+
+    def _catch_up(self) -> None:
+        """The lock does not stop a file from being overwritten, as when a backup is put back."""
+        with self._lock:
+            if self._stamp() != self._as_left:
+                self._where.clear()
+                self._read()
 
     def _claim(self) -> None:
         try:
@@ -118,9 +137,9 @@ class Logbook:
                 entry = _ENTRY.fullmatch(line)
                 if entry is None or _checksum(entry[1], entry[3]) != int(entry[2]):
                     torn = torn or (number if line.strip() else None)
-                elif torn:
+                if torn and number > torn and b'"crc32"' in line:  # a crash tears only the last
                     raise ValueError(f"the journal {self._path} is damaged at line {torn}")
-                else:
+                if entry is not None and not torn:
                     self._where[entry[1].decode()] = end + entry.start(3), len(entry[3])
                 if not torn:
                     end, last = end + len(line), line
@@ -128,11 +147,13 @@ class Logbook:
             self._file.truncate(end)
         if not last.endswith(b"\n"):
             self._append(b"\n")
+        self._as_left = self._stamp()
 
     def _check_header(self, line: bytes) -> None:
         try:
             header = json.loads(line.decode("utf-8-sig"))
             is_ours = header["format"] == _FORMAT and type(header["version"]) is int
+            is_ours = is_ours and header["version"] >= 1
         except (ValueError, KeyError, TypeError):
             is_ours = False
         if not is_ours:
@@ -157,6 +178,8 @@ def _identity(path: Path) -> tuple[int, int]:
 
 def _let_go_after_fork() -> None:
     """A child would share the lock, write beside its parent, and hold it after the parent died."""
+    global _opening
+    _opening = threading.Lock()
     for book in list(_open.values()):
         book._file.close()
     _open.clear()

@@ -1,7 +1,6 @@
 """Measurements of a known state, which parameter sets share and later calls reuse."""
 
 import hashlib
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -58,7 +57,7 @@ class Calibrator:
         assert measurement.outcomes is not None
         ran_at, outcomes = measurement.ran_at, measurement.outcomes.compact()
         self.latest = Calibrated(
-            self.name, measurement.qubits, outcomes, ran_at or time.time(), bool(ran_at)
+            self.name, measurement.qubits, outcomes, ran_at or self._memory.time, bool(ran_at)
         )
         self._memory.lessons.calibrations.append(self.latest)
 

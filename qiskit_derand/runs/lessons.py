@@ -43,7 +43,7 @@ class Calibrated:
     qubits: np.ndarray
     outcomes: Outcomes
     time: float
-    """When the device ran it, or failing that when it came back, in seconds since 1970."""
+    """When the device ran it, or failing that when its call was made, in seconds since 1970."""
     is_device_time: bool
 
 

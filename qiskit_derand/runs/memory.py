@@ -24,9 +24,13 @@ class Snapshot:
     """One run's view of the memory. What the run adds is in `lessons`."""
 
     def __init__(
-        self, bases: list[KnownBases], evidence: list[Evidence], calibrations: list[Calibrated]
+        self,
+        bases: list[KnownBases],
+        evidence: list[Evidence],
+        calibrations: list[Calibrated],
+        time: float,
     ) -> None:
-        self.lessons = Lessons()
+        self.lessons, self.time = Lessons(), time
         self.calibrations = {each.name: each for each in calibrations}
         self._bases = {each.key: each for each in bases}
         self._evidence = defaultdict(list)
@@ -63,7 +67,7 @@ class Memory:
         """With the calibrations that will still be fresh when a job sent `now` is run."""
         expected = max(now + self._last_wait, self._last_run)
         fresh = [c for c in self._calibrations.values() if expected - c.time < CALIBRATION_LIFETIME]
-        return Snapshot(self._bases.values(), self._evidence.values(), fresh)
+        return Snapshot(self._bases.values(), self._evidence.values(), fresh, now)
 
     def keep(self, lessons: Lessons) -> None:
         for key, bases in lessons.bases.items():

@@ -45,7 +45,8 @@ def test_all_pubs_share_two_valid_jobs_and_later_calls_one():
         assert 0.99 * 4 * 2048 < shots <= 4 * 2048
         rows = sum(len(values) for pubs, _, _ in sampler.sent for _, values in pubs)
         assert rows / 3 < cost.rows < 3 * rows
-        assert cost.seconds == round(2 * 2 + 0.35e-3 * shots, 1)
+        # Each shot waits 250 µs, and this device resets and reads in about 6 µs each.
+        assert 260e-6 * shots < cost.seconds - 2 * 2 - 1e-3 * cost.rows < 320e-6 * shots
         assert len(estimator.run(pubs).result()) == 3
     assert len(sampler.jobs) == 3
     assert [len(measured_qubits(circuit)) for circuit, _ in sampler.sent[2][0]] == [4, 2, 2]

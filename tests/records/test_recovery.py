@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from qiskit.primitives import PrimitiveResult
 from qiskit_aer import AerSimulator
-from qiskit_derand.backends.jobs.ibm import IBMSubmitter
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from helpers import BELL_VALUE, PUB, assert_within_error, estimate, ghz
 from qiskit_derand import DerandomizedEstimator, MeasurementError, RunRecord
+from qiskit_derand.backends.jobs.ibm import IBMSubmitter
 from stand_ins import Watched
 
 pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning:qiskit_derand")

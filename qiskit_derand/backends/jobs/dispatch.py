@@ -9,8 +9,11 @@ from typing import Any
 from ...support.progress import checkpoint
 from ..experiment import Listener
 from ..receipts import Receipt
-from .retries import Patience, passes
+from .retries import Patience, is_denial, passes
 from .submitter import Expected, Submitter, job_name
+
+_FAILED = ("ERROR", "CANCELLED")
+_UNDER_WAY = ("INITIALIZING", "QUEUED", "VALIDATING", "RUNNING")
 
 
 class ProviderError(RuntimeError):
@@ -49,7 +52,12 @@ class Dispatcher:
             except CancelledError:
                 raise
             except Exception as error:  # it may have arrived all the same, so it is not sent again
-                self._failures.append((f"a job could not be submitted: {error}", error))
+                receipt = self._receipts.get(parcel.name)
+                if receipt is not None and receipt.job_id is not None:
+                    what = f"job {receipt.job_id} could not be looked up"
+                else:
+                    what = "a job could not be submitted"
+                self._failures.append((f"{what}: {_text(error)}", error))
                 break
         self._listener.all_submitted()
 
@@ -65,7 +73,7 @@ class Dispatcher:
             checkpoint()
             self.fail(parcel, "was cancelled", error)
         except Exception as error:
-            self.fail(parcel, f"failed: {error or type(error).__name__}", error)
+            self.fail(parcel, f"failed: {_text(error)}", error)
         else:
             parcel.receipt = Receipt(name, returned, self._submitter.ran_at(parcel.job))
             self._receipts.put(parcel.name, parcel.receipt)
@@ -74,8 +82,10 @@ class Dispatcher:
         """Note a failure. Unless the job may yet be fetched, a resumed run sends it anew."""
         name = parcel.receipt.job_id if parcel.receipt else job_name(parcel.job)
         self._failures.append((f"job {name} {what}", error))
-        if error is None or (not passes(error) and not _may_still_deliver(parcel.job)):
+        if error is None or _status(parcel.job) in _FAILED:
             self._receipts.put(parcel.name, None)
+        elif _is_final(error, parcel.job):
+            self._receipts.put(parcel.name, Receipt(name, has_raised=True))
 
     def raise_failures(self) -> None:
         if self._failures:
@@ -83,9 +93,9 @@ class Dispatcher:
             raise ProviderError(message) from self._failures[0][1]
 
     def _submit(self, parcel: Parcel) -> None:
-        pubs, tag = parcel.pubs(), self._tag(parcel)
+        payload, tag = self._submitter.payload(parcel.pubs()), self._tag(parcel)
         self._receipts.put(parcel.name, Receipt())
-        self._adopt(parcel, self._submitter.submit(pubs, parcel.shots, parcel.seed, tag))
+        self._adopt(parcel, self._submitter.submit(payload, parcel.shots, parcel.seed, tag))
 
     def _adopt(self, parcel: Parcel, job: Any) -> None:
         parcel.job = job
@@ -103,21 +113,41 @@ class Dispatcher:
             self._listener.submitted(job_id, None)
             return True
         if job_id is not None:
-            job = self._patience.ask(lambda: submitter.retrieve(job_id))
+            job = self._retrieved(parcel, job_id, receipt.has_raised)
             jobs = None if job is None else [job]
         else:
             jobs = self._patience.ask(lambda: submitter.find(tag))
         if jobs is None and not submitter.is_local:
             what = f"job {job_id} was sent" if job_id else "a job may have been sent"
             warnings.warn(
-                f"{what} just before the last run stopped, and this provider offers no way to find "
-                f"it; it is sent again, so its shots may be paid twice (its circuits are {tag}-*)",
+                f"{what} before this call was interrupted, and the provider offers no way to fetch "
+                f"it; it is sent again, so its shots may be paid twice (its tag is {tag})",
                 stacklevel=1,
             )
-        alive = [job for job in jobs or () if _status(job) not in ("ERROR", "CANCELLED")]
+        alive = [job for job in jobs or () if _status(job) not in _FAILED]
         if alive:
             self._adopt(parcel, alive[0])
         return bool(alive)
+
+    def _retrieved(self, parcel: Parcel, job_id: str, has_raised: bool) -> Any | None:
+        """None if the provider cannot give it. A job is given up only at its second error."""
+        job = None
+        try:
+            job = self._patience.ask(lambda: self._submitter.retrieve(job_id))
+            if job is not None and has_raised and _status(job) not in _FAILED:
+                self._submitter.read(self._patience.ask(job.result), parcel.expected)
+        except CancelledError:
+            checkpoint()
+            return None
+        except Exception as error:
+            if not _is_final(error, job):
+                raise
+            is_unknown = "NotFound" in type(error).__name__
+            if has_raised or is_unknown or isinstance(error, LookupError | NotImplementedError):
+                return None
+            self._receipts.put(parcel.name, Receipt(job_id, has_raised=True))
+            raise
+        return job
 
     def _tag(self, parcel: Parcel) -> str | None:
         return None if self._receipts.prefix is None else f"derand-{parcel.name[:16]}"
@@ -132,5 +162,10 @@ def _status(job: Any) -> str | None:
     return getattr(status, "name", status)
 
 
-def _may_still_deliver(job: Any) -> bool:
-    return _status(job) in ("INITIALIZING", "QUEUED", "VALIDATING", "RUNNING")
+def _is_final(error: BaseException, job: Any) -> bool:
+    """Whether an error may mean that the job will never deliver."""
+    return not passes(error) and not is_denial(error) and _status(job) not in _UNDER_WAY
+
+
+def _text(error: BaseException) -> str:
+    return str(error) or type(error).__name__

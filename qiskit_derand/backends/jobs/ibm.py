@@ -61,7 +61,8 @@ class IBMSubmitter(SamplerSubmitter):
         with borrowing:
             self._options = copy.deepcopy(sampler.options)
         self._options.update(**options)
-        self._seeded, self._returns_bits, self.max_row_shots = seeded, True, sys.maxsize
+        self._seeded, self._returns_bits = seeded, True
+        self.min_row_shots, self.max_row_shots = 1, sys.maxsize  # `max_shots` is not enforced
         measurement = getattr(self._options.execution, "meas_type", None)
         if isinstance(measurement, str) and measurement != "classified":
             raise ValueError(f"the sampler must return bits, but its meas_type is {measurement!r}")

@@ -6,10 +6,12 @@ and hides the provider's job ids.
 
 import sys
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 
@@ -24,10 +26,15 @@ class ProviderSubmitter(Submitter):
 
     bills_circuits = True
 
-    def __init__(self, backend: BackendV2, seeded: bool) -> None:
-        self._backend = backend
+    def __init__(
+        self,
+        backend: BackendV2,
+        seeded: bool,
+        finish: Callable[[list[QuantumCircuit]], list[QuantumCircuit]],
+    ) -> None:
+        self._backend, self._finish = backend, finish
         self._sends_seeds = takes_a_seed(backend) and (seeded or self.seed is not None)
-        self.max_row_shots = max_shots_of(backend)
+        self.min_row_shots, self.max_row_shots = shot_limits(backend)
 
     @property
     def is_local(self) -> bool:
@@ -43,12 +50,14 @@ class ProviderSubmitter(Submitter):
             return Limits(rows=1)
         return Limits(rows=self._backend.max_circuits or sys.maxsize)
 
-    def submit(self, pubs: list[tuple], shots: int, seed: int, tag: str | None) -> Any:
-        circuits = [circuit.assign_parameters(row) for circuit, rows in pubs for row in rows]
-        for index, circuit in enumerate(circuits):
+    def payload(self, pubs: list[tuple]) -> list[QuantumCircuit]:
+        return self._finish([each.assign_parameters(row) for each, rows in pubs for row in rows])
+
+    def submit(self, payload: list[Any], shots: int, seed: int, tag: str | None) -> Any:
+        for index, circuit in enumerate(payload):
             circuit.name = f"{tag or 'derand'}-{index}"
         options = {"seed_simulator": seed} if self._sends_seeds else {}
-        return self._backend.run(circuits, shots=shots, **options)
+        return self._backend.run(payload, shots=shots, **options)
 
     def read(self, result: Any, expected: list[Expected]) -> list[Rows | None]:
         returned: list[Rows | None] = []
@@ -76,18 +85,22 @@ def takes_a_seed(backend: BackendV2) -> bool:
     return hasattr(backend.options, "seed_simulator")
 
 
-def max_shots_of(backend: BackendV2) -> int:
-    """Qiskit has no one place for a backend's limit on shots, so look in those that are used."""
+def shot_limits(backend: BackendV2) -> tuple[int, int]:
+    """The fewest and most. Qiskit has no one place for them, so look in those that are used."""
     options = backend.options
-    found = [getattr(backend, "max_shots", None), getattr(options, "max_shots", None)]
-    if isinstance(bounds := getattr(options, "validator", {}).get("shots"), tuple):
-        found.append(bounds[1])
-    if field := getattr(type(options), "model_fields", {}).get("shots"):  # a pydantic model
-        found += [getattr(rule, "le", None) for rule in field.metadata]
+    owners = [backend, options]
     with suppress(Exception):
-        found.append(backend.configuration().max_shots)
-    limits = [each for each in found if isinstance(each, int | float | np.integer) and each >= 1]
-    return int(min([sys.maxsize, *limits]))
+        owners.append(backend.configuration())
+    ranges = [(getattr(o, "min_shots", None), getattr(o, "max_shots", None)) for o in owners]
+    if isinstance(bounds := getattr(options, "validator", {}).get("shots"), tuple):
+        ranges.append(bounds)
+    if field := getattr(type(options), "model_fields", {}).get("shots"):  # a pydantic model
+        ranges += [(getattr(r, "ge", None), getattr(r, "le", None)) for r in field.metadata]
+    lows, highs = (
+        [each for each in column if isinstance(each, int | float | np.integer) and each >= 1]
+        for column in zip(*ranges, strict=True)
+    )
+    return int(max([1, *lows])), int(min([sys.maxsize, *highs]))
 
 
 def _samples(result: Any, index: int, pub: Expected) -> Samples | None:

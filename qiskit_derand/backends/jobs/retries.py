@@ -1,5 +1,6 @@
 """Ask a provider again after an error that passes. Only for requests that cost nothing."""
 
+import re
 import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -41,8 +42,7 @@ class Patience:
 def passes(error: BaseException) -> bool:
     """Whether the network or a busy server is behind an error, and not the job itself."""
     for cause in _chain(error):
-        status = getattr(getattr(cause, "response", cause), "status_code", None)
-        if isinstance(status, int) and status > 0:
+        if (status := _http_status(cause)) is not None:
             return status >= 500 or status in (408, 429)
         if isinstance(cause, OSError) and not isinstance(cause, _NOT_THE_NETWORK):
             return True
@@ -50,6 +50,23 @@ def passes(error: BaseException) -> bool:
         if names & {*_NETWORK_ERRORS, "RequestsApiError", "JobTimeoutError"}:
             return True
     return False
+
+
+def is_denial(error: BaseException) -> bool:
+    """Whether the provider turned the account away, which says nothing of the job."""
+    return any(
+        _http_status(cause) in (401, 403)
+        or isinstance(cause, PermissionError)
+        or re.search("Authenticat|Authoriz|Forbidden", type(cause).__name__)
+        for cause in _chain(error)
+    )
+
+
+def _http_status(error: BaseException) -> int | None:
+    for owner in (error, getattr(error, "response", None)):
+        if isinstance(status := getattr(owner, "status_code", None), int) and status > 0:
+            return status
+    return None
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

@@ -42,7 +42,8 @@ class RowExecutor:
         self._repeats_rows = twirls_gates or not submitter.bills_circuits
 
     def shot_steps(self, at_most: int) -> Sequence[int]:
-        row_shots = self._submitter.row_shots() if self._repeats_rows else [1]
+        least = self._submitter.min_row_shots
+        row_shots = self._submitter.row_shots() if self._repeats_rows else [least]
         offered = [self._rows_per_step * shots for shots in row_shots]
         return [step for step in offered if step <= at_most] or offered[-1:]
 
@@ -68,7 +69,8 @@ class RowExecutor:
         digest = _digest(listener.receipts.prefix, experiments, layout, shots)
         parcels = []
         for job, row_shots in enumerate(shots):
-            name, seed = hashlib.sha256(f"{digest} {job}".encode()).hexdigest(), fresh_seed(rng)
+            seed = fresh_seed(rng)  # it also tells apart two rounds that measure the same
+            name = hashlib.sha256(f"{digest} {job} {seed}".encode()).hexdigest()
             pubs = partial(self._pubs, job, seed, note, layout, experiments)
             expected = [self._expected(piece, experiments) for piece in layout.pieces_of(job)]
             parcels.append(Parcel(name, expected, pubs, row_shots, seed))
@@ -132,7 +134,9 @@ class RowExecutor:
         longest = self._submitter.max_row_shots
         if self._twirls_readout:
             longest = min(longest, _MOST_SHOTS_FOR_ONE_FLIP)
-        full, rest = np.divmod(on_few_levels(shots // per_step), longest)
+        unit = self._submitter.min_row_shots
+        full, rest = np.divmod(on_few_levels(shots // per_step // unit), max(longest // unit, 1))
+        rest, longest = rest * unit, max(longest // unit, 1) * unit
         runs = []
         for count, left in zip(full.tolist(), rest.tolist(), strict=True):
             runs += [(count * per_step, longest)] * bool(count) + [(per_step, left)] * bool(left)
@@ -183,13 +187,16 @@ class RowExecutor:
 def _digest(
     prefix: str | None, experiments: Sequence[Experiment], layout: Layout, shots: list[int]
 ) -> str:
-    """Of all that decides what a round's jobs measure, if their receipts are kept."""
+    """Of what a round's jobs measure, if their receipts are kept.
+
+    The `prefix` stands for the angles, whose last digits may differ in a circuit that was saved.
+    """
     if prefix is None:
         return ""
     digest = hashlib.sha256(json.dumps([prefix, shots, layout.pieces]).encode())
     for each, rows, flips in zip(experiments, layout.rows, layout.flips, strict=True):
         digest.update(each.state.key)
-        for array in (each.state.angles, each.bases, rows, flips):
+        for array in (each.bases, rows, flips):
             digest.update(array.tobytes())
     return digest.hexdigest()
 

@@ -13,7 +13,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from ...support.bits import distinct_rows, pack
 from ..receipts import Rows
-from .providers import max_shots_of, takes_a_seed
+from .providers import shot_limits, takes_a_seed
 from .submitter import Expected, Submitter, borrowed, borrowing
 
 _TOO_RANDOM_TO_REPEAT = 48
@@ -27,15 +27,14 @@ class SamplerSubmitter(Submitter):
 
     def __init__(self, sampler: BaseSamplerV2) -> None:
         self._sampler = sampler
-        self._returns_bits = isinstance(sampler, AerSampler | StatevectorSampler)
+        self._returns_bits = _is_a_simulator(sampler)
         self._last_pub: tuple[QuantumCircuit, np.ndarray] | None = None
         if (backend := backend_of(sampler)) is not None:
-            self.max_row_shots = max_shots_of(backend)
+            self.min_row_shots, self.max_row_shots = shot_limits(backend)
 
     @property
     def is_local(self) -> bool:
-        is_simulator = isinstance(self._sampler, AerSampler | StatevectorSampler)
-        return is_simulator or isinstance(backend_of(self._sampler), AerSimulator)
+        return _is_a_simulator(self._sampler)
 
     @property
     def seed(self) -> int | None:
@@ -129,6 +128,11 @@ def backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
     backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
     backend = backend() if callable(backend) else backend
     return backend if isinstance(backend, BackendV2) else None
+
+
+def _is_a_simulator(sampler: BaseSamplerV2) -> bool:
+    is_known = isinstance(sampler, AerSampler | StatevectorSampler)
+    return is_known or isinstance(backend_of(sampler), AerSimulator)
 
 
 def _warn_of_a_shared_stream(bits: np.ndarray) -> None:

@@ -38,7 +38,7 @@ class Submitter(ABC):
     """Whether the provider stores a job, so that a note sent along can be read back later."""
     bills_circuits = False
     """Whether a repeated row is paid for again, so that shot counts should differ instead."""
-    max_row_shots = sys.maxsize
+    min_row_shots, max_row_shots = 1, sys.maxsize
 
     @property
     def twirls(self) -> bool:
@@ -61,7 +61,8 @@ class Submitter(ABC):
 
     def row_shots(self) -> Sequence[int]:
         """The shots that a row may have when all rows have the same, largest first."""
-        return range(min(MAX_ROW_SHOTS, self.max_row_shots), 0, -1)
+        least = self.min_row_shots
+        return range(max(min(MAX_ROW_SHOTS, self.max_row_shots), least), least - 1, -1)
 
     def limits(self, shots: int) -> Limits:
         """Of a job whose rows have these shots."""
@@ -71,8 +72,12 @@ class Submitter(ABC):
         """What one row counts toward `Limits.instructions`."""
         return 1
 
+    def payload(self, pubs: list[tuple]) -> list[Any]:
+        """What `submit` takes. It sends nothing, so an error here leaves no job in doubt."""
+        return pubs
+
     @abstractmethod
-    def submit(self, pubs: list[tuple], shots: int, seed: int, tag: str | None) -> Any:
+    def submit(self, payload: list[Any], shots: int, seed: int, tag: str | None) -> Any:
         """Send one job. `find` may later be asked for its `tag`."""
 
     @abstractmethod

@@ -1,0 +1,41 @@
+"""The job for one call of `run`: measured, or served from the journal."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from ..records.journal import Call
+from ..records.results import Report
+from ..runs.job import EstimatorJob
+from ..runs.lessons import Lessons
+from ..runs.pubs import Pub
+from ..runs.rounds import Progress
+from ..runs.workflow import Workflow
+
+
+def job_for(
+    call: Call,
+    pubs: Sequence[Pub],
+    plan: Callable[[], Workflow],
+    on_collected: Callable[[Lessons, Report], None],
+) -> EstimatorJob:
+    if call.finished is not None:
+        data, job_ids, lessons = call.finished
+        for header, pub in zip(data.pubs, pubs, strict=True):
+            header["metadata"] = pub.metadata  # which a call is not matched by
+        collected = partial(on_collected, Lessons.from_json(lessons))
+        return EstimatorJob(
+            data, call, lambda progress: progress.job_ids.extend(job_ids), collected
+        )
+
+    try:
+        workflow = plan()
+        call.begin()
+    except BaseException:
+        call.abandon()
+        raise
+
+    def work(progress: Progress) -> None:
+        workflow.run(progress)
+        call.finish(workflow.data, progress.job_ids, workflow.lessons.to_json)
+
+    return EstimatorJob(workflow.data, call, work, partial(on_collected, workflow.lessons))
