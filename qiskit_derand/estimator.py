@@ -14,7 +14,7 @@ from qiskit.transpiler import PassManager
 
 from .api.advice import Adviser
 from .api.attributes import check_attribute, is_set_from_within
-from .api.calls import job_for
+from .api.calls import as_journalled, job_for
 from .api.options import Options
 from .api.reference import Reference, read_reference
 from .api.seeds import Seeds
@@ -142,7 +142,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
     def options(self, options: Any) -> None:
         is_subclass = type(self) is not DerandomizedEstimator
         if "options" in vars(self) or (is_subclass and is_set_from_within(self)):
-            vars(self)["options"] = options  # the subclass's own, whatever it is
+            self.__dict__["options"] = options  # the subclass's own, whatever it is
         else:
             self._chosen.replace(options)
 
@@ -216,7 +216,8 @@ class DerandomizedEstimator(BaseEstimatorV2):
         precision = (
             self.default_precision if precision is None else positive_number("precision", precision)
         )
-        return [read_pub(pub, precision, settings.symmetries) for pub in pubs]
+        read = [read_pub(pub, precision, settings.symmetries) for pub in pubs]
+        return read if self._call_journal is None else as_journalled(read, self._call_journal)
 
     def _call(self, pubs: Sequence[Pub], settings: Settings) -> Call:
         if self._call_journal is None:

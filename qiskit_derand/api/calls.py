@@ -1,15 +1,24 @@
 """The job for one call of `run`: measured, or served from the journal."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 
-from ..records.journal import Call
+from ..records.journal import Call, Journal
 from ..records.results import Report
 from ..runs.job import EstimatorJob
 from ..runs.lessons import Lessons
 from ..runs.pubs import Pub
 from ..runs.rounds import Progress
 from ..runs.workflow import Workflow
+
+
+def as_journalled(pubs: Sequence[Pub], journal: Journal) -> list[Pub]:
+    known = cache(journal.known)  # parameter sets share their terms
+    return [
+        replace(pub, parameter_sets=[replace(s, terms=known(s.terms)) for s in pub.parameter_sets])
+        for pub in pubs
+    ]
 
 
 def job_for(

@@ -1,5 +1,6 @@
 """Digests of devices and pass managers that are the same in every process."""
 
+import copy
 import hashlib
 import weakref
 from collections.abc import Mapping
@@ -25,6 +26,7 @@ _CHANGEABLE = {"property_set", "seed_simulator", "shots", "memory", "environment
 
 _errors: Cache[bytes] = Cache(2**14)
 _passes: dict[int, Any] = {}
+_own_noise: weakref.WeakKeyDictionary[BackendV2, str] = weakref.WeakKeyDictionary()
 
 
 def digest(*things: Any) -> str:
@@ -34,7 +36,8 @@ def digest(*things: Any) -> str:
 def backend_facts(backend: BackendV2) -> list[Any]:
     """A real device stays the same when it is calibrated again, but a simulated one does not."""
     kind = type(backend)
-    facts = [kind.__qualname__, backend.name, _chosen_options(backend)]
+    options = _chosen_options(backend)
+    facts = [kind.__qualname__, backend.name, options]
     if isinstance(backend, AerSimulator):  # its width follows the machine's memory
         return [*facts, backend.coupling_map]
     if kind.__module__ == "qiskit_ibm_runtime.ibm_backend":  # whose instructions come and go
@@ -42,6 +45,8 @@ def backend_facts(backend: BackendV2) -> list[Any]:
     target = backend.target
     names = sorted(target.operation_names)
     facts += [target.num_qubits, names, getattr(backend, "noise_model", None)]
+    if "noise_model" in options and _has_its_own_noise(backend):
+        del options["noise_model"]
     if "fake_provider" in kind.__module__:
         facts += [{on: p and (p.error, p.duration) for on, p in target[n].items()} for n in names]
     return facts
@@ -58,6 +63,18 @@ def sampler_facts(sampler: BaseSamplerV2) -> list[Any]:
         elif isinstance(held, NoiseModel):
             facts.append(held)
     return facts
+
+
+def _has_its_own_noise(backend: BackendV2) -> bool:
+    """Qiskit's and IBM's fake backends give themselves a noise model when they first run."""
+    if (noise := backend.options.noise_model) is None or not hasattr(backend, "_setup_sim"):
+        return False
+    if backend not in _own_noise:
+        unused = copy.copy(backend)
+        unused._options = backend._default_options()
+        unused._setup_sim()
+        _own_noise[backend] = digest(unused.options.noise_model)
+    return digest(noise) == _own_noise[backend]
 
 
 def _chosen_options(backend: BackendV2) -> dict[str, Any]:
@@ -116,6 +133,9 @@ def _contents(thing: Any, within: tuple[int, ...]) -> Any:
     if id(thing) in _passes:
         return _passes[id(thing)]
     public = {k: v for k, v in getattr(thing, "__dict__", {}).items() if k not in ("_id", "_hash")}
+    for name, value in public.items():
+        if "basis" in name and isinstance(value, list) and all(type(v) is str for v in value):
+            public[name] = set(value)  # gate names, in an order that differs by process
     described = type(thing).__name__, _described(public, within)
     if isinstance(thing, GenericPass):  # as first seen, since passes take notes as they run
         _passes[id(thing)] = described

@@ -23,7 +23,9 @@ from qiskit.exceptions import QiskitError
 
 from ..backends.receipts import Receipt, Receipts
 from ..circuits.compiler import Shelf
+from ..paulis.terms import Terms
 from ..support.storage import FilePath
+from .coefficients import as_first_seen
 from .logbook import Logbook
 from .run_data import RunData
 
@@ -98,7 +100,7 @@ class Journal(Shelf):
         self._path, self._device = book.path, ""
         self._order = _Order(uuid.uuid4().hex, Counter())
         self.unsaved: dict[str, Any] = {}
-        """Compiled circuits, held back until a call begins, so that a dry run writes nothing."""
+        """Held back until a call begins, so that a dry or refused run writes nothing."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_book": None}
@@ -113,6 +115,12 @@ class Journal(Shelf):
         """Calls and circuits are from now on those of the device with this digest."""
         self._device = device
         return self
+
+    def known(self, terms: Terms) -> Terms:
+        """The same terms, to the last digit as they were when first noted."""
+        return as_first_seen(
+            terms, lambda key: self.unsaved.get(key) or self.book.get(key), self.unsaved.__setitem__
+        )
 
     def call(self, digest: str, draw: Callable[[], list[int]]) -> Call:
         content = f"{self._device} {digest}"

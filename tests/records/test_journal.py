@@ -50,7 +50,7 @@ def changed_circuit():
 CALLS = [
     lambda: {},
     lambda: {"pub": (changed_circuit(), FIELD, [0.7])},
-    lambda: {"pub": (tilted(), FIELD * 1.000001, [0.7])},
+    lambda: {"pub": (tilted(), FIELD * (1 + 1e-9), [0.7])},
     lambda: {"pub": (tilted(), FIELD + type(FIELD)("III"), [0.7])},
     lambda: {"pub": (tilted(), "IIZ", [0.7])},
     lambda: {"pub": (tilted(), "IZI", [0.7])},
@@ -116,6 +116,27 @@ def test_a_pass_manager_is_the_same_after_it_has_run(tmp_path):
         return [run_id(tmp_path / "journal", pub_at(angle), **options) for angle in (0.1, 0.2)]
 
     assert ids(managed(3)) == ids(managed(3))
+
+
+def test_a_fake_backend_is_the_same_once_it_has_run_but_not_with_other_noise(tmp_path):
+    device, path = GenericBackendV2(3, seed=1), tmp_path / "journal"
+    first = run_id(path, backend=device)
+    assert run_id(path, backend=device) == first
+    device.set_options(noise_model=noisy()["backend"].options.noise_model)
+    assert run_id(path, backend=device) != first
+
+
+def test_coefficients_that_differ_by_rounding_resume_as_the_same(tmp_path):
+    def script(observable, count):
+        estimator = DerandomizedEstimator(seed=0, journal=tmp_path / "journal")
+        jobs = (estimator.run([(tilted(), observable, [0.7])]) for _ in range(count))
+        return [(job.job_id(), job.result()[0].data.evs) for job in jobs]
+
+    first, blurred = script(FIELD, 1), FIELD.copy()
+    blurred.coeffs += np.random.default_rng(0).normal(0, 1e-13, len(FIELD))
+    again = script(blurred, 2)
+    assert again[0] == first[0]
+    assert again[1][1] == values(DerandomizedEstimator(seed=0), [0.7, 0.7])[1]
 
 
 def test_a_noise_model_that_is_changed_in_place_is_another(tmp_path):

@@ -72,7 +72,7 @@ def test_a_call_whose_end_was_torn_is_rebuilt_from_its_jobs(tmp_path, junk):
         (lambda text: SAMPLE.with_name("record-v1.json").read_bytes(), "not a qiskit-derand"),
         (lambda text: text.decode().encode("utf-16"), "another encoding"),
         (lambda text: text.replace(b'"version": 1', b'"version": 2', 1), "upgrade"),
-        (lambda text: text.replace(b'"seed": [', b'"seed": [1', 1), "damaged at line 2"),
+        (lambda text: text.replace(b'"seed": [', b'"seed": [1', 1), "damaged at line 3"),
         (lambda text: text.replace(b'{"key": ', b'{"key":'), "damaged at line 2"),
     ],
 )
