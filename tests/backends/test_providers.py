@@ -37,6 +37,14 @@ def test_a_basis_is_sent_about_once_a_round(tmp_path, options):
     assert len(cloud.bill()) - first <= flips * (bases + 1)
 
 
+@pytest.mark.parametrize("name", ["max_shots", "MAX_SHOTS"])
+def test_a_limit_on_shots_is_found_where_providers_keep_it(tmp_path, name):
+    cloud = Cloud(tmp_path)
+    setattr(cloud, name, 300)
+    estimate(*pub_at(), backend=cloud, default_shots=3000)
+    assert max(cloud.bill()) == 300
+
+
 def test_a_precision_is_met_within_the_limits(tmp_path):
     result = estimate(*pub_at(), 0.02, backend=Cloud(tmp_path, shots=(10, 1000)))
     assert_within_error(result, value_at())

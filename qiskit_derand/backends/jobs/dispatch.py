@@ -168,4 +168,4 @@ def _is_final(error: BaseException, job: Any) -> bool:
 
 
 def _text(error: BaseException) -> str:
-    return str(error) or type(error).__name__
+    return str(error).rstrip(".") or type(error).__name__

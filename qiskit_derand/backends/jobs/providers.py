@@ -92,6 +92,7 @@ def shot_limits(backend: BackendV2) -> tuple[int, int]:
     with suppress(Exception):
         owners.append(backend.configuration())
     ranges = [(getattr(o, "min_shots", None), getattr(o, "max_shots", None)) for o in owners]
+    ranges.append((None, getattr(backend, "MAX_SHOTS", None)))  # AQT's
     if isinstance(bounds := getattr(options, "validator", {}).get("shots"), tuple):
         ranges.append(bounds)
     if field := getattr(type(options), "model_fields", {}).get("shots"):  # a pydantic model
