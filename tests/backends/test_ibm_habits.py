@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import Batch, SamplerV2, Session
+from qiskit_ibm_runtime import Batch, SamplerV2, Session, server_side
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from helpers import BELL_VALUE, PUB, assert_within_error, estimate, ghz
@@ -26,6 +26,12 @@ def test_a_session_serves_as_the_backend_or_mode(kind):
             assert 0.8 < estimator.run([(ghz(2), "XX")]).result()[0].data.evs < 0.98
         with pytest.raises(ValueError, match="pass one of them"):
             DerandomizedEstimator(session, mode=session)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_server_side_sampler_serves_too():
+    result = estimate(*PUB, sampler=server_side.SamplerV2(AerSimulator()), default_shots=1000)
+    assert_within_error(result, BELL_VALUE)
 
 
 def test_aer_inside_a_session_block_is_warned_of():

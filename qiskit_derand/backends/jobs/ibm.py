@@ -125,7 +125,9 @@ class IBMSubmitter(SamplerSubmitter):
             options.twirling.shots_per_randomization = min(shots, _SHOTS_PER_TWIRL)
         if tag is not None:
             options.environment.job_tags = [*(options.environment.job_tags or ()), tag]
-        with borrowed(self._sampler, "options", options):
+        # The server-side sampler shows its options through a property that cannot be set.
+        name = "options" if "options" in vars(self._sampler) else "_options"
+        with borrowed(self._sampler, name, options):
             return self._sampler.run(pubs, shots=shots)
 
     def retrieve(self, job_id: str) -> Any | None:
