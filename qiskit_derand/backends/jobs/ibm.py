@@ -61,7 +61,8 @@ class IBMSubmitter(SamplerSubmitter):
         with borrowing:
             self._options = copy.deepcopy(sampler.options)
         self._options.update(**options)
-        self._seeded, self._returns_bits, self.max_row_shots = seeded, True, sys.maxsize
+        self._seeded, self._returns_bits = seeded, True
+        self.min_row_shots, self.max_row_shots = 1, sys.maxsize  # `max_shots` is not enforced
         measurement = getattr(self._options.execution, "meas_type", None)
         if isinstance(measurement, str) and measurement != "classified":
             raise ValueError(f"the sampler must return bits, but its meas_type is {measurement!r}")
@@ -124,7 +125,9 @@ class IBMSubmitter(SamplerSubmitter):
             options.twirling.shots_per_randomization = min(shots, _SHOTS_PER_TWIRL)
         if tag is not None:
             options.environment.job_tags = [*(options.environment.job_tags or ()), tag]
-        with borrowed(self._sampler, "options", options):
+        # The server-side sampler shows its options through a property that cannot be set.
+        name = "options" if "options" in vars(self._sampler) else "_options"
+        with borrowed(self._sampler, name, options):
             return self._sampler.run(pubs, shots=shots)
 
     def retrieve(self, job_id: str) -> Any | None:
