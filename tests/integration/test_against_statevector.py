@@ -37,6 +37,15 @@ PATHS = {
     "noisy Aer": lambda: {"backend": barely_noisy_aer(["rz", "sx", "cx"])},
     "noisy Aer, many gates": lambda: {"backend": barely_noisy_aer(["u", "cx", "cry", "cp", "ccx"])},
     "device": lambda: {"backend": line_device()},
+    "noisy Aer, mitigated": lambda: {
+        "backend": barely_noisy_aer(["u", "cx"]),
+        "mitigate_gates": True,
+    },
+    "rows, folded": lambda: {
+        "sampler": AerSampler(),
+        "mitigate_gates": "zne",
+        "default_shots": 300,
+    },
     "other simulator": lambda: {"backend": BasicSimulator()},
     "statevector sampler": lambda: {"sampler": StatevectorSampler()},
     "backend sampler": lambda: {"sampler": BackendSamplerV2(backend=AerSimulator())},
@@ -70,7 +79,7 @@ def placed(random, circuit, observables):
 @pytest.mark.parametrize("path", PATHS)
 def test_random_pubs_twice_on_one_estimator(path, seed):
     random = RandomCircuits([seed, list(PATHS).index(path)])
-    estimator = DerandomizedEstimator(default_shots=3000, seed=seed, **PATHS[path]())
+    estimator = DerandomizedEstimator(**{"default_shots": 3000, "seed": seed} | PATHS[path]())
     width = int(random.rng.integers(1, 5))
     for dressed, plain in 2 * [random.circuit(width) for _ in range(CIRCUITS_PER_SEED)]:
         observables_shape, values_shape = random.pick(SHAPES)
@@ -95,7 +104,7 @@ def test_random_circuits_with_a_layout(path, seed):
     routed = transpile(logical, line_device(), initial_layout=layout, seed_transpiler=seed)
     observable, values = random.observable(4), {p: random.angle(False) for p in logical.parameters}
     exact = Statevector(logical.assign_parameters(values)).expectation_value(observable).real
-    estimator = DerandomizedEstimator(default_shots=3000, seed=seed, **PATHS[path]())
+    estimator = DerandomizedEstimator(**{"default_shots": 3000, "seed": seed} | PATHS[path]())
     values = [values[parameter] for parameter in routed.parameters]
     data = (
         estimator.run([(routed, observable.apply_layout(routed.layout), values)]).result()[0].data

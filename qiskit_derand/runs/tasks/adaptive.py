@@ -26,7 +26,7 @@ _NEAR, _NEAR_FOR_A_PRECISION = 0.55, 0.05
 _FEW_GROUPS, _MAX_PROBES = 16, 64
 _SHOTS_PER_PROBE = 16
 _WATCHING, _ROOM_FOR_OTHER_BASES = 1.5, 1.25
-_MOST_PILOTS = 3
+_MOST_PILOTS, _CHEAP_SHOTS = 1.25, 650
 """A molecule's largest jump takes all its electrons away, and is not worth watching for."""
 
 _WARM_ROUNDS = 2
@@ -137,7 +137,8 @@ class AdaptivePlanner:
         terms = self._terms
         signs = parity_signs(samples.bits[:1], terms.z)[0] * terms.diagonal
         jumps = abs(terms.coefficients) @ terms.diagonal + abs(terms.coefficients @ signs)
-        return min(_WATCHING * float(jumps.max()) / self._precision, _MOST_PILOTS * self._z_shots)
+        most = max(_MOST_PILOTS * self._z_shots, _CHEAP_SHOTS)
+        return min(_WATCHING * float(jumps.max()) / self._precision, most)
 
     def _pilot_bases(self) -> np.ndarray:
         all_z = z_basis(self._terms.num_qubits)
