@@ -1,6 +1,6 @@
 """Time each kind of work beside its peer, and print one table. Run it on an idle machine.
 
-python benchmarks/speed.py [planning] [estimating] [starting] [scaling] [lattice]
+python benchmarks/speed.py [planning] [estimating] [noise] [starting] [scaling] [lattice]
 """
 
 import os
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import BackendEstimatorV2
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_nature.second_q.circuit.library import UCCSD, HartreeFock
@@ -34,6 +35,7 @@ from qiskit_derand.planning.variance.model import Model
 FIRST_CALL = """
 import time; start = time.perf_counter()
 from qiskit import QuantumCircuit
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_derand import DerandomizedEstimator
 circuit = QuantumCircuit(3); circuit.ry(0.4, 0); circuit.cx(0, 1); circuit.h(2)
@@ -170,6 +172,30 @@ def estimating():
         faster("the same, later calls", later, peer_time, "`BackendEstimatorV2`", 30)
 
 
+def noise(shots=100_000):
+    backend = AerSimulator.from_backend(GenericBackendV2(6, ["rz", "sx", "x", "cz"], seed=0))
+    molecule, rng = Molecule("LiH", active_space=(2, 3)), np.random.default_rng(0)
+    circuit = transpile(molecule.ansatz, backend, seed_transpiler=0)
+    operator = molecule.hamiltonian.apply_layout(circuit.layout)
+    groups = len(operator.group_commuting(qubit_wise=True))
+
+    def later_call(estimator):
+        def call():
+            values = rng.normal(scale=0.01, size=circuit.num_parameters)
+            estimator.run([(circuit, operator, values)]).result()
+
+        call()
+        return seconds(call)
+
+    options = {"default_precision": (groups / shots) ** 0.5}
+    peer = later_call(BackendEstimatorV2(backend=backend, options=options))
+    ours = later_call(DerandomizedEstimator(backend, default_shots=shots))
+    faster("LiH on 6 qubits of noisy Aer, 100,000 shots", ours, peer, "`BackendEstimatorV2`", 4)
+    mitigation = {"mitigate_gates": True, "symmetries": molecule.symmetries}
+    ours = later_call(DerandomizedEstimator(backend, default_shots=shots, **mitigation))
+    faster("the same, with gate mitigation", ours, peer, "unmitigated", 1)
+
+
 def starting():
     with tempfile.TemporaryDirectory() as cache:
         (cold,), (warm,) = (python(FIRST_CALL, NUMBA_CACHE_DIR=cache) for _ in range(2))
@@ -237,6 +263,6 @@ def lattice():
 
 if __name__ == "__main__":
     print("| Work | Ours | Peer | Outcome | Target | Met |\n|---|--:|--:|--:|--:|---|")
-    for part in (planning, estimating, starting, scaling, lattice):
+    for part in (planning, estimating, noise, starting, scaling, lattice):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

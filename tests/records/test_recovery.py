@@ -13,6 +13,7 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from helpers import BELL_VALUE, PUB, assert_within_error, estimate, ghz
+from noisy_devices import HOPPING, ONE_PARTICLE, hopping, noisy_aer
 from qiskit_derand import DerandomizedEstimator, MeasurementError, RunRecord
 from qiskit_derand.backends.jobs.ibm import IBMSubmitter
 from stand_ins import Watched
@@ -111,12 +112,13 @@ def test_foreign_or_mixed_jobs_are_refused():
         RunRecord.from_jobs([sampler.run([ghz(2).measure_all(inplace=False)])])
 
 
-def test_a_version_1_record_and_job_note_open():
+@pytest.mark.parametrize("version", [1, 2])
+def test_records_and_job_notes_of_every_version_open(version):
     from types import SimpleNamespace
 
     from qiskit.primitives import BitArray, DataBin, SamplerPubResult
 
-    saved = json.loads((DATA / "job-v1.json").read_text())
+    saved = json.loads((DATA / f"job-v{version}.json").read_text())
     pubs = [
         SamplerPubResult(
             DataBin(derand=BitArray(np.array(bits, np.uint8), 2)), {"circuit_metadata": about}
@@ -124,7 +126,29 @@ def test_a_version_1_record_and_job_note_open():
         for bits, about in saved["pubs"]
     ]
     rebuilt = RunRecord.from_jobs([SimpleNamespace(result=lambda: PrimitiveResult(pubs))])
-    for record in (RunRecord.load(DATA / "record-v1.json"), rebuilt):
+    for record in (RunRecord.load(DATA / f"record-v{version}.json"), rebuilt):
         (result,) = record.result()
         assert [result.data.evs, result.data.stds] == pytest.approx(saved["estimate"])
-        assert result.metadata["shots"] == 400
+        assert result.metadata["shots"] == saved.get("metadata", {"shots": 400})["shots"]
+        if version > 1:
+            assert result.metadata["mitigation"]["method"] == "twin+zne"
+
+
+def test_a_mitigated_run_is_rebuilt_from_a_file_and_from_its_last_job(tmp_path):
+    sampler = Watched(noisy_aer(misread=0.01))
+    options = {"mitigate_gates": True, "symmetries": ONE_PARTICLE, "default_shots": 3000}
+    estimator = DerandomizedEstimator(sampler=sampler, seed=0, **options)
+    for jobs in (2, 3):  # the second call reuses the pilot and the calibrations of the first
+        job = estimator.run([(hopping(0.9), [HOPPING, "XX"])])
+        (live,) = job.result()
+        job.record.save(tmp_path / "record.json")
+        assert len(sampler.jobs) == jobs
+        for record in (
+            RunRecord.load(tmp_path / "record.json"),
+            RunRecord.from_jobs(sampler.jobs[-1:]),
+        ):
+            (again,) = record.result()
+            assert again.metadata == live.metadata
+            assert np.array_equal(
+                [again.data.evs, again.data.stds], [live.data.evs, live.data.stds]
+            )

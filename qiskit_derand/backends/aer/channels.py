@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
-from qiskit.quantum_info import PTM, SuperOp
+from qiskit.quantum_info import PTM, SuperOp, pauli_basis
 from qiskit_aer.noise import NoiseModel
 
 from ...circuits.flatten import STANDARD
@@ -79,12 +79,21 @@ def ideal_channel(step: CircuitInstruction) -> np.ndarray:
         return np.diag([1.0, 0, 0, 1])
     if step.name in STANDARD and not step.params:
         return _fixed(step.name)
+    if step.is_standard_gate():  # Qiskit's general conversion is far slower
+        unitary, paulis = step.matrix, _paulis(len(step.qubits))
+        images = (unitary @ paulis @ unitary.conj().T).reshape(len(paulis), -1)
+        return (paulis.reshape(len(paulis), -1).conj() @ images.T).real / len(unitary)
     return _transfer(step.operation)
 
 
 def twirled(channel: np.ndarray) -> np.ndarray:
     """The average over all Pauli twirls."""
     return np.diag(np.diag(channel))
+
+
+@cache
+def _paulis(width: int) -> np.ndarray:
+    return pauli_basis(width).to_matrix(array=True)
 
 
 @cache
