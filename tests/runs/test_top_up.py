@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from helpers import estimate, ghz
@@ -34,10 +34,10 @@ def magnetisation(width, field=0.0):
 RARE = {
     "one string of many": (uniform(8), "0" * 8, 1e-3, 2**-8),
     "in the X basis": (rarely_all_ones(8, 0), "+" * 8, 1e-3, 2**-8),
-    "beside another basis": (uniform(7), SparseObservable.from_list([("0" * 7, 1), ("X" * 7, 0.001)]), 2e-3, 2**-7 + 0.001),
+    "beside another basis": (uniform(7), {"0" * 7: 1, "X" * 7: 0.001}, 2e-3, 2**-7 + 0.001),
     "all flip together": (rarely_all_ones(6, 0.003), magnetisation(6), 0.02, 6 * 0.994),
     "and a field": (rarely_all_ones(6, 0.003), magnetisation(6, 0.05), 0.02, 6 * 0.994),
-}  # fmt: skip
+}
 
 
 @pytest.mark.filterwarnings("ignore:a standard error is over")
