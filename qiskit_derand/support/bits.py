@@ -48,6 +48,20 @@ def round_up(shots: float, step: int) -> int:
     return step * math.ceil(shots / step)
 
 
+def apportioned(weights: np.ndarray, least: np.ndarray, total: int) -> np.ndarray:
+    """Whole numbers that add up to `total`, in proportion to `weights` but none under its least."""
+    weights, is_free = weights + 1e-12 * (weights.max() or 1.0), np.ones(len(weights), bool)
+    while True:
+        scale = (total - least[~is_free].sum()) / (weights[is_free].sum() or math.inf)
+        exact = np.where(is_free, weights * scale, least)
+        if (exact >= least).all():
+            break
+        is_free &= exact >= least
+    counts = np.floor(exact).astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1
+    return counts
+
+
 def offsets(sizes: np.ndarray | Sequence[int]) -> np.ndarray:
     """Where consecutive runs of these sizes start, and at the end their total."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)

@@ -13,6 +13,7 @@ from ...mitigation.estimate import ZNE
 from ...mitigation.folding import FOLDED_SCALE
 from ...mitigation.recipe import Recipe
 from ...mitigation.symmetries import Symmetries
+from ...mitigation.twin import Twin
 from ...mitigation.verification import verified
 from ...support.bits import pack
 from ..calibrators import Calibrator
@@ -46,6 +47,12 @@ class Variants:
                 twin = State(base.preparation, rounded.angles, state.qubits)
                 return cls(by_scale, context.calibrators.twin(twin), bits)
         return cls(by_scale)
+
+    def measured_twin(self) -> Twin | None:
+        """With its latest outcomes, if it has any."""
+        if self.twin is None or self.twin.latest is None or self.twin_bits is None:
+            return None
+        return Twin(self.twin_bits, self.twin.latest.outcomes)
 
 
 def checked_symmetries(request: Request, settings: Settings, faults: float | None) -> Recipe:

@@ -23,13 +23,13 @@ from ..rounds import Order
 from .adaptive import planner_for
 from .planners import Pilot
 from .precision import MARGIN, MIN_MAIN, Guess, guessed_exposures, least_plan
-from .task import READOUT_PILOT, Context, Request
+from .task import FEWEST_STEPS, READOUT_PILOT, Context, Request
 
 
 class PlainTask:
     """A `Task` whose estimate is a fixed weighted sum of its shots."""
 
-    fewest_steps = 16
+    fewest_steps = FEWEST_STEPS
 
     def __init__(self, request: Request, context: Context, recipe: Recipe | None) -> None:
         self.request, self.recipe = request, recipe

@@ -20,6 +20,7 @@ from ..memory import Snapshot
 from ..rounds import Order
 from ..settings import Settings
 
+FEWEST_STEPS = 16
 READOUT_PILOT = 512
 """To meet a precision, the readout error must be roughly known before the main round."""
 
