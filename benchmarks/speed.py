@@ -174,7 +174,7 @@ def estimating():
 
 def noise(shots=100_000):
     backend = AerSimulator.from_backend(GenericBackendV2(6, ["rz", "sx", "x", "cz"], seed=0))
-    molecule, rng = Molecule("LiH", active_space=(2, 3)), np.random.default_rng(0)
+    molecule, rng = Molecule("LiH", active_space=(2, [1, 2, 5])), np.random.default_rng(0)
     circuit = transpile(molecule.ansatz, backend, seed_transpiler=0)
     operator = molecule.hamiltonian.apply_layout(circuit.layout)
     groups = len(operator.group_commuting(qubit_wise=True))

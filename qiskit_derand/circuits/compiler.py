@@ -16,7 +16,7 @@ from ..support.cache import Cache
 from .angles import Angles, lift_angles
 from .final_measurements import without_final_measurements
 from .fingerprint import fingerprint
-from .flatten import NeedsValues, flatten
+from .flatten import NeedsValues, flatten, without_stretches
 from .targets import for_aer, has_plugins, is_native, is_wired, unsupported
 from .twirl import Twirl
 
@@ -75,7 +75,7 @@ class Compiler:
     def __init__(
         self, backend: BackendV2, pass_manager: PassManager | None = None, sends_bound: bool = False
     ) -> None:
-        is_aer = isinstance(backend, AerSimulator)
+        self._is_aer = is_aer = isinstance(backend, AerSimulator)
         self.target = for_aer(backend.target) if is_aer else backend.target
         # A backend brings its own translation and scheduling plugins, and a target does not.
         self._for = {"target": self.target} if is_aer else {"backend": backend}
@@ -139,7 +139,7 @@ class Compiler:
         if available and width > available:
             raise ValueError(f"the circuit has {width} qubits and the backend only {available}")
         flat = flatten(circuit, partial(is_native, target=self.target))
-        bare = without_final_measurements(flat)
+        bare = without_final_measurements(without_stretches(flat) if self._is_aer else flat)
         is_logical, wired = circuit.layout is None, is_wired(self.target)
         if not is_logical and wired:
             self.check(bare, "the circuit has a layout, so transpile it for this backend")

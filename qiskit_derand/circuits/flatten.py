@@ -74,6 +74,17 @@ def flatten(circuit: QuantumCircuit, is_native: Callable[[Any], bool]) -> Quantu
     return flat
 
 
+def without_stretches(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Without the delays whose length a device would work out. Aer has no timing to stretch to."""
+    if not circuit.num_stretches:
+        return circuit
+    copy = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.name != "delay" or step.operation.unit != "expr":
+            copy._append(step)
+    return copy
+
+
 def is_standard(step: CircuitInstruction) -> bool:
     """Qiskit's own test also passes a subclass that has another matrix."""
     if not step.is_standard_gate():

@@ -138,6 +138,13 @@ def test_aers_own_instructions(path):
         assert_within_error(estimator.run([(circuit, "Z")]).result()[0], value)
 
 
+@pytest.mark.parametrize("path", ["state reuse", "rows on Aer", "noisy Aer"])
+def test_a_stretched_delay_takes_no_time_on_aer(path):
+    circuit = holding(library.XGate())
+    circuit.delay(circuit.add_stretch("rest"), 0)
+    check(path, circuit, "Z", None, -1)
+
+
 def test_an_evolution_gate_runs_as_one_trotter_step():
     gate = library.PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 0.7)
     check("state reuse", holding(gate), "Z", None, np.cos(1.4))
