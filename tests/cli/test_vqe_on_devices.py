@@ -50,7 +50,9 @@ def calls(monkeypatch):
 
 @pytest.mark.parametrize("name", ["fake_manila", "Fake-Manila", "FakeManilaV2"])
 def test_fake_devices_are_found_without_an_account(name, service):
-    assert isinstance(find_backend(name), FakeManilaV2)
+    backend = find_backend(name)
+    assert (backend.name, backend.coupling_map) == ("fake_manila", FakeManilaV2().coupling_map)
+    assert not backend.options.noise_model.is_ideal()
     assert service.opened == 0
 
 
