@@ -14,6 +14,7 @@ from qiskit.transpiler.passes import BasisTranslator
 from .flatten import STANDARD, package_of
 
 _AER_RUNS_CORRECTLY = (library.DiagonalGate, library.MCPhaseGate, library.Initialize)
+_GATES_AT_A_TIME = 64
 _AER_CHANNELS = ("kraus", "roerror", "superop")
 
 
@@ -52,7 +53,16 @@ def in_native_gates(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     """Standard gates replaced one by one, with no optimisation, and only if they must be."""
     if not any(unsupported(circuit, target)):
         return circuit
-    return BasisTranslator(SessionEquivalenceLibrary, None, target)(circuit)
+    translator = BasisTranslator(SessionEquivalenceLibrary, None, target)
+    native = circuit.copy_empty_like()
+    # In pieces, as the global phase would grow into one formula of every angle, and be very slow.
+    for first in range(0, len(circuit.data), _GATES_AT_A_TIME):
+        piece = circuit.copy_empty_like()
+        for step in circuit.data[first : first + _GATES_AT_A_TIME]:
+            piece._append(step)
+        for step in translator(piece).data:
+            native._append(step)
+    return native
 
 
 def unsupported(

@@ -3,10 +3,17 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, Instruction, Parameter, library
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlModifier,
+    Gate,
+    Instruction,
+    Parameter,
+    library,
+)
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_aer.noise import amplitude_damping_error, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
@@ -181,3 +188,13 @@ def test_a_sampler_that_would_reset_once_for_all_shots_is_refused():
     circuit.reset(0)
     with pytest.raises(ValueError, match="StatevectorSampler cannot run"):
         estimate(circuit, "ZI", sampler=StatevectorSampler())
+
+
+@on_every_path
+@pytest.mark.parametrize("gate", [Clifford(ghz(2)), library.PermutationGate([1, 0])])
+def test_a_controlled_operation_that_has_no_definition(path, gate):
+    circuit = QuantumCircuit(3)
+    circuit.x([0, 1])
+    circuit.append(AnnotatedOperation(gate, ControlModifier(1)), range(3))
+    observable = SparsePauliOp(["ZII", "XXI"])
+    check(path, circuit, observable, None, -1)
