@@ -1,8 +1,9 @@
 """Check pubs once, at the door, and split them by parameter set."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,9 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from ..mitigation.symmetries import Symmetries
 from ..paulis.observables import Observable, active_qubits, collect_terms, read_observables
 from ..paulis.terms import Terms
-from ..plans.outcomes import Samples
 from ..records.run_data import RunData
-from ..support.bits import pack, unpack
 from ..support.checks import positive_number
-
-_GRADIENT_ANCILLAS = {"aux", "qr_aux"}
-"""The registers that qiskit-algorithms' linear-combination gradients add to a circuit."""
+from .placement import symmetry_readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +28,8 @@ class ParameterSet:
     """The observables, on `qubits` alone."""
     qubits: np.ndarray
     """Those that the observables or the symmetries act on."""
-    symmetries: Symmetries
+    symmetries: list[Symmetries]
+    """Each way to read the declared ones on this circuit; none if none are declared."""
     positions: np.ndarray
     """The positions in the pub's flattened result that it fills."""
     observables: np.ndarray
@@ -78,7 +76,8 @@ def read_pub(
             f"observable has {width}{hint}"
         )
     values = _read_values(values, circuit)
-    placed = [(_placed(each, circuit), value) for each, value in symmetries]
+    readings = symmetry_readings([operator for operator, _ in symmetries], circuit)
+    expected = np.array([value for _, value in symmetries])
     try:
         shape = np.broadcast_shapes(observables.shape, values.shape[:-1])
     except ValueError as error:
@@ -91,42 +90,8 @@ def read_pub(
         shape,
         precision,
         _plain(circuit.metadata),
-        _parameter_sets(observables, values, shape, placed),
+        _parameter_sets(observables, values, shape, readings, expected),
     )
-
-
-def seen_from(
-    circuit: QuantumCircuit, qubits: np.ndarray, samples: Samples, width: int
-) -> Samples | None:
-    """A reference's bits on some of a circuit's qubits. None where an ancilla has been added."""
-    source = _sources(circuit, width, "the reference")
-    if circuit.layout is None and width < circuit.num_qubits:
-        return None
-    return Samples(pack(unpack(samples.bits, width + 1)[:, source[qubits]]), samples.counts)
-
-
-def _placed(symmetry: Observable, circuit: QuantumCircuit) -> Observable:
-    width = symmetry.num_qubits
-    z = pack(unpack(symmetry.z, width + 1)[:, _sources(circuit, width, "a symmetry")])
-    return replace(symmetry, num_qubits=circuit.num_qubits, x=np.zeros_like(z), z=z)
-
-
-def _sources(circuit: QuantumCircuit, width: int, name: str) -> np.ndarray:
-    """For each qubit of a circuit, its number among `width` that may predate the circuit's layout.
-
-    An ancilla gets the number `width`, whose bit is zero.
-    """
-    logical = circuit.layout.final_index_layout() if circuit.layout else []
-    has_an_ancilla = width == circuit.num_qubits - 1 and any(
-        r.name in _GRADIENT_ANCILLAS for r in circuit.qregs[-1:]
-    )
-    if width != circuit.num_qubits and width == len(logical):
-        sources = np.full(circuit.num_qubits, width)
-        sources[logical] = np.arange(width)
-        return sources
-    if width != circuit.num_qubits and not has_an_ancilla:
-        raise ValueError(f"{name} has {width} qubits and the circuit {circuit.num_qubits}")
-    return np.arange(circuit.num_qubits)
 
 
 def blank_record(run_id: str, pubs: Sequence[Pub], is_mitigated: bool) -> RunData:
@@ -189,7 +154,8 @@ def _parameter_sets(
     observables: np.ndarray,
     values: np.ndarray,
     shape: tuple[int, ...],
-    symmetries: list[tuple[Observable, float]],
+    readings: list[list[Observable]],
+    expected: np.ndarray,
 ) -> list[ParameterSet]:
     def spread(own: tuple[int, ...]) -> np.ndarray:
         return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()
@@ -199,17 +165,16 @@ def _parameter_sets(
     observable_at, set_at = spread(observables.shape), spread(values.shape[:-1])
     sets = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
     by_set = np.argsort(set_at, kind="stable").reshape(len(sets), -1)
-    tables: dict[bytes, tuple[Terms, np.ndarray, Symmetries]] = {}
-    found, operators = [], [operator for operator, _ in symmetries]
-    expected = np.array([value for _, value in symmetries])
+    tables: dict[bytes, tuple[Terms, np.ndarray, list[Symmetries]]] = {}
+    found = []
     for row, positions in zip(sets, by_set, strict=True):
         used, local = np.unique(observable_at[positions], return_inverse=True)
         if used.tobytes() not in tables:
             chosen = list(observables.flat[used])
-            qubits = active_qubits(chosen + operators)
-            known = Symmetries.none()
-            if symmetries:
-                known = Symmetries.from_terms(collect_terms(operators, qubits), expected)
+            qubits = active_qubits([*chosen, *itertools.chain(*readings)])
+            known = [
+                Symmetries.from_terms(collect_terms(each, qubits), expected) for each in readings
+            ]
             tables[used.tobytes()] = collect_terms(chosen, qubits), qubits, known
         found.append(ParameterSet(row, *tables[used.tobytes()], positions, local))
     return found

@@ -68,6 +68,16 @@ def test_without_noise_symmetries_cost_nothing():
     assert declared.metadata["mitigation"]["acceptance"] == 1
 
 
+@pytest.mark.parametrize("is_logical", [True, False])
+def test_either_order_will_do_where_a_layout_only_reorders_the_qubits(is_logical):
+    circuit = QuantumCircuit(5).compose(hopping(0.6), [0, 1])
+    routed = transpile(circuit, line_device(), initial_layout=[3, 2, 0, 1, 4], optimization_level=0)
+    parity, observable = SparsePauliOp("IIIZZ"), SparsePauliOp("IIIIZ").apply_layout(routed.layout)
+    symmetries = [(parity if is_logical else parity.apply_layout(routed.layout), -1)]
+    result = estimate(routed, observable, backend=noisy_aer(0.1), symmetries=symmetries)
+    assert_within_error(result, selected_by_hand(0.1)[0])
+
+
 def test_the_logical_qubits_will_do_for_a_circuit_with_a_layout():
     routed = transpile(hopping(0.6), line_device(), initial_layout=[3, 2], optimization_level=0)
     observable = SparsePauliOp("IZ").apply_layout(routed.layout)

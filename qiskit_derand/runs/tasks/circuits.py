@@ -57,12 +57,11 @@ class Variants:
 
 def checked_symmetries(request: Request, settings: Settings, faults: float | None) -> Recipe:
     """A recipe with no method yet, and with those of the declared symmetries that may be used."""
-    symmetries, shifts = request.symmetries, np.zeros(request.terms.num_observables)
-    if not len(symmetries):
-        return Recipe({}, symmetries, shifts, faults=faults)
+    readings, shifts = request.symmetries, np.zeros(request.terms.num_observables)
+    if not readings:
+        return Recipe({}, Symmetries.none(), shifts, faults=faults)
     if (distribution := z_distribution(request.state)) is None:
-        return Recipe({}, symmetries, shifts, faults=faults, is_verified=False)
-    shots, precision = settings.default_shots, request.precision
-    return Recipe(
-        {}, *verified(symmetries, request.terms, *distribution, shots, precision), faults=faults
-    )
+        return Recipe({}, readings[0], shifts, faults=faults, is_verified=False)
+    scale = settings.default_shots, request.precision
+    checked = [verified(each, request.terms, *distribution, *scale) for each in readings]
+    return Recipe({}, *max(checked, key=lambda each: len(each[0])), faults=faults)

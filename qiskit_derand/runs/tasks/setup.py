@@ -11,7 +11,8 @@ from ...circuits.compiler import Compiler, Preparation
 from ...records.journal import Call
 from ..calibrators import Calibrators, ReadoutCalibrator
 from ..memory import Snapshot
-from ..pubs import Pub, seen_from
+from ..placement import seen_from
+from ..pubs import Pub
 from ..settings import Settings
 from .circuits import checked_symmetries
 from .mitigated import MitigatedTask

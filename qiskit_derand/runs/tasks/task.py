@@ -36,7 +36,8 @@ class Request:
     state: State
     precision: float | None
     reference: Samples | None
-    symmetries: Symmetries
+    symmetries: list[Symmetries]
+    """Each way to read the declared ones."""
 
     def order(self, state: State, plan: PlanData, is_final: bool, **details: Any) -> Order:
         """`state` is this request's own, or a variant of it."""
