@@ -31,7 +31,7 @@ def everything():
     model.add_all_qubit_readout_error([[0.97, 0.03], [0.1, 0.9]])
     model.add_readout_error([[0.8, 0.2], [0.05, 0.95]], [1], False)
     circuit = QuantumCircuit(3, 1)
-    circuit.ry([0.7, 1.1, 2.0][0], [0, 1])
+    circuit.ry(0.7, [0, 1])
     circuit.append(XGate(label="marked"), [2])
     circuit.cx(0, 1)
     circuit.cx(2, 1)
@@ -40,7 +40,7 @@ def everything():
     circuit.measure(1, 0)
     circuit.ccx(0, 1, 2)
     circuit.sx([0, 1, 2])
-    return AerSimulator(noise_model=model), circuit
+    return AerSimulator(noise_model=model, method="density_matrix"), circuit
 
 
 def relaxing():

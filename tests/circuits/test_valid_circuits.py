@@ -99,17 +99,23 @@ def test_parameters_of_delays_and_matrices_and_in_boxes(path):
 
 
 @on_every_path
-def test_parameters_inside_branches_and_loops(path):
-    circuit = QuantumCircuit(3, 1)
+def test_a_parameter_inside_a_branch(path):
+    circuit = QuantumCircuit(2, 1)
     circuit.x(0)
     circuit.measure(0, 0)
     with circuit.if_test((0, 1)):
         circuit.ry(2 * t.abs(), 1)
+    check(path, circuit, "XI", [[-0.4], [0.9]], np.sin([0.8, 1.8]))
+
+
+@on_every_path
+def test_a_parameter_times_a_loops_index(path):
+    circuit = QuantumCircuit(1)
     with circuit.for_loop(range(3)) as index:
-        circuit.ry(t * index, 2)
-    values = np.array([-0.4, 0.9])
-    expected = [np.sin(2 * abs(values)), np.cos(3 * values)]
-    check(path, circuit, [["IXI"], ["ZII"]], values[:, None], expected)
+        circuit.ry(t * index, 0)
+    if circuit.num_parameters > 1:
+        pytest.skip("this Qiskit takes the index for a parameter that needs a value")
+    check(path, circuit, "Z", [[-0.4], [0.9]], np.cos([1.2, 2.7]))
 
 
 @on_every_path

@@ -20,12 +20,13 @@ from qiskit_derand import DerandomizedEstimator
 def test_forked_workers_draw_their_own_shots_unless_seeded(seed, distinct):
     estimator, context = DerandomizedEstimator(seed=seed), multiprocessing.get_context("fork")
     values = context.SimpleQueue()
+    DerandomizedEstimator().run([PUB]).result()  # Aer's own thread does not survive a fork
 
     def work():
         values.put(tuple(estimator.run([(ghz(1), ["Z", "Y"])]).result()[0].data.evs))
 
     for _ in range(3):
-        worker = context.Process(target=work)
+        worker = context.Process(target=work, daemon=True)
         worker.start()
         worker.join(60)
         assert worker.exitcode == 0

@@ -1,8 +1,11 @@
 """What the executors that simulate a state once have in common."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import qiskit_aer
 from qiskit.transpiler import Target
 
 from ...circuits.compiler import Preparation
@@ -38,3 +41,12 @@ def busy_qubits(preparation: Preparation) -> np.ndarray:
         known = np.flatnonzero([qubit in busy for qubit in circuit.qubits])
         preparation.derived.put("busy qubits", known)
     return known
+
+
+def _revive_aer() -> None:
+    """In a forked child, Aer 0.17 waits for ever on a worker thread that was not copied."""
+    ThreadPoolExecutor.__init__(qiskit_aer.jobs.utils.DEFAULT_EXECUTOR, max_workers=1)
+
+
+if hasattr(os, "register_at_fork") and qiskit_aer.__version__.startswith("0.17."):
+    os.register_at_fork(after_in_child=_revive_aer)
