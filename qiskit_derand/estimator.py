@@ -12,7 +12,6 @@ from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.primitives.containers import EstimatorPubLike
 from qiskit.transpiler import PassManager
 
-from .api.advice import Adviser
 from .api.attributes import check_attribute, is_set_from_within
 from .api.calls import as_journalled, job_for
 from .api.options import Options
@@ -25,13 +24,15 @@ from .api.settings import (
     read_symmetries,
     with_options,
 )
+from .api.usage_warnings import UsageWarnings
 from .backends.device import Device
 from .backends.identity import digest
+from .mitigation.warning import MitigationWarning
 from .planning.strategies import check_strategy
 from .records.journal import Call, Journal
 from .records.results import Report
+from .runs.cache_update import CacheUpdate
 from .runs.job import EstimatorJob, wait_until_submitted
-from .runs.lessons import Lessons
 from .runs.memory import Memory
 from .runs.pubs import Pub, read_pub
 from .runs.settings import Settings
@@ -67,6 +68,9 @@ class DerandomizedEstimator(BaseEstimatorV2):
         symmetries: Pairs of an operator of I and Z, and its value on the noiseless state. Shots
             that break one are dropped. They act on the observables' qubits, or for a circuit with
             a layout on the logical ones. One that is found false is left out, with a warning.
+        find_symmetries: Whether to use the Pauli symmetries that each circuit has for all its
+            angles. Terms that they make zero or constant are not measured, terms that they make
+            equal are measured as one, and under noise shots that break them are dropped.
         journal: A file in which every call and job is noted, so that the same script, run again,
             goes on where it stopped and pays for no shot twice.
         options: IBM's `EstimatorOptions`, or a dict of them. What cannot be honoured is refused.
@@ -90,13 +94,14 @@ class DerandomizedEstimator(BaseEstimatorV2):
         mitigate_readout: bool | None = None,
         mitigate_gates: bool | str = False,
         symmetries: Iterable[tuple[Any, float]] | None = None,
+        find_symmetries: bool = False,
         journal: FilePath | None = None,
         options: Any = None,
         pass_manager: PassManager | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> None:
         check_strategy(strategy)
-        check_mitigation(mitigate_readout, mitigate_gates)
+        check_mitigation(mitigate_readout, mitigate_gates, find_symmetries)
         if backend is not None and mode is not None:
             raise ValueError("mode is another name for backend; pass one of them")
         mode = backend if mode is None else mode
@@ -109,12 +114,13 @@ class DerandomizedEstimator(BaseEstimatorV2):
             mitigate_readout=mitigate_readout,
             mitigate_gates=mitigate_gates,
             symmetries=read_symmetries(symmetries),
+            find_symmetries=bool(find_symmetries),
             is_seeded=seed is not None,
         )
         self._chosen = ChosenOptions(default_shots, default_precision, options)
         self._device = Device(mode, sampler, pass_manager)
         self._memory, self._lock = Memory(), threading.Lock()
-        self._adviser = Adviser(is_aer_by_default=mode is None and sampler is None)
+        self._adviser = UsageWarnings(is_aer_by_default=mode is None and sampler is None)
         self._adviser.on_use()
         settings = with_options(self._settings, self._chosen.options)
         submitter = self._device.submitter(options=settings.sampler_options)
@@ -163,9 +169,12 @@ class DerandomizedEstimator(BaseEstimatorV2):
         - `bias_bound`: the sum of the absolute coefficients of unmeasured terms; the largest, if
           there are several values. An estimator warns once if it exceeds a quarter of the pub's
           largest standard error.
-        - `mitigation`, with `mitigate_gates` or `symmetries`: the `method`, the method of each of
+        - `mitigation`, with `mitigate_gates` or symmetries: the `method`, the method of each of
           the observable's `parts`, the `acceptance` of selected shots, the `unmitigated` values, a
-          `bias_estimate` of what mitigation may leave in each, and any `warnings`.
+          `bias_estimate` of what mitigation may leave in each, and any `warnings`. The error to
+          expect is `hypot(stds, bias_estimate)`.
+        - `symmetries`, with `find_symmetries`: how many were `found`, and how many of the `terms`
+          were `dropped`, `merged` and `fixed`; the largest, if there are several parameter sets.
         """
         self._adviser.on_use()
         with self._lock:
@@ -228,9 +237,9 @@ class DerandomizedEstimator(BaseEstimatorV2):
     def _workflow(self, pubs: Sequence[Pub], settings: Settings, call: Call) -> Workflow:
         return Workflow(pubs, self._device, settings, self._memory.snapshot(call.time), call)
 
-    def _collected(self, lessons: Lessons, report: Report) -> None:
+    def _collected(self, lessons: CacheUpdate, report: Report) -> None:
         with self._lock:
             self._memory.keep(lessons)
         for text in report.warnings:
-            warnings.warn(text, stacklevel=3)
+            warnings.warn(text, MitigationWarning, stacklevel=3)
         self._adviser.on_result(report.result)

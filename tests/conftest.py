@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 
 _EXTRAS = {
     "dask",
+    "ffsim",
     "matplotlib",
     "mqt",
     "nbclient",

@@ -16,6 +16,7 @@ _ARGUMENTS = {
     "mitigate_readout",
     "mitigate_gates",
     "symmetries",
+    "find_symmetries",
     "journal",
     "pass_manager",
     "seed",

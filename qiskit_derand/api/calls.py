@@ -6,8 +6,8 @@ from functools import cache, partial
 
 from ..records.journal import Call, Journal
 from ..records.results import Report
+from ..runs.cache_update import CacheUpdate
 from ..runs.job import EstimatorJob
-from ..runs.lessons import Lessons
 from ..runs.pubs import Pub
 from ..runs.rounds import Progress
 from ..runs.workflow import Workflow
@@ -25,13 +25,13 @@ def job_for(
     call: Call,
     pubs: Sequence[Pub],
     plan: Callable[[], Workflow],
-    on_collected: Callable[[Lessons, Report], None],
+    on_collected: Callable[[CacheUpdate, Report], None],
 ) -> EstimatorJob:
     if call.finished is not None:
         data, job_ids, lessons = call.finished
         for header, pub in zip(data.pubs, pubs, strict=True):
             header["metadata"] = pub.metadata  # which a call is not matched by
-        collected = partial(on_collected, Lessons.from_json(lessons))
+        collected = partial(on_collected, CacheUpdate.from_json(lessons))
         return EstimatorJob(
             data, call, lambda progress: progress.job_ids.extend(job_ids), collected
         )

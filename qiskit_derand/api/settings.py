@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..mitigation.methods import check_choice
 from ..paulis.observables import Observable, read_observables
 from ..runs.settings import Settings
 from ..support.checks import positive_number
@@ -41,11 +42,12 @@ class ChosenOptions:
         return merged
 
 
-def check_mitigation(readout: Any, gates: Any) -> None:
+def check_mitigation(readout: Any, gates: Any, find_symmetries: Any) -> None:
+    if find_symmetries not in (True, False):
+        raise TypeError(f"find_symmetries must be True or False: {find_symmetries!r}")
     if readout not in (None, True, False):
         raise TypeError(f"mitigate_readout must be True, False or None: {readout!r}")
-    if gates not in (True, False, "twin", "zne"):
-        raise ValueError(f'mitigate_gates must be True, False, "twin" or "zne", not {gates!r}')
+    check_choice(gates)
 
 
 def read_symmetries(symmetries: Any) -> list[tuple[Observable, float]]:

@@ -1,6 +1,5 @@
 """Wherever the circuits run: picks the compiler and the executor for a backend or sampler."""
 
-import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
@@ -10,10 +9,10 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 from qiskit_aer import AerSimulator
 
-from ..circuits.compiler import Compiler, Preparation
-from .aer.channels import Noise
+from ..circuits.compiler import Compiler
+from .aer.choice import noisy_executor
 from .aer.ideal import IdealExecutor, is_deterministic, is_ideal
-from .aer.noisy import NoisyExecutor, fits_a_density_matrix
+from .error_rates import ErrorRates
 from .experiment import Executor, State
 from .identity import backend_facts, digest, sampler_facts
 from .jobs.ibm import IBMSubmitter, is_from_ibm, is_session, sampler_for
@@ -21,15 +20,6 @@ from .jobs.providers import ProviderSubmitter
 from .jobs.rows import RowExecutor
 from .jobs.samplers import AerSubmitter, SamplerSubmitter, backend_of
 from .jobs.submitter import Submitter, borrowing
-
-_TYPICAL_READOUT_ERROR = 0.02
-_EXACT_METHODS = (
-    "automatic",
-    "statevector",
-    "density_matrix",
-    "stabilizer",
-    "matrix_product_state",
-)
 
 
 class Device:
@@ -106,32 +96,16 @@ class Device:
             )
         if self.is_noiseless and is_pure:
             return IdealExecutor(self._backend, self.compiler.target)
-        if self._sampler is None and _is_plain_aer(self._backend):
-            noise, distinct = Noise(self._backend.options.noise_model), {s.key: s for s in states}
-            if all(fits_a_density_matrix(state, noise) for state in distinct.values()):
-                return NoisyExecutor(noise, self.compiler, twirls_readout)
+        if self._sampler is None and isinstance(self._backend, AerSimulator):
+            quick = noisy_executor(self._backend, self.compiler, states, twirls_readout)
+            if quick is not None:
+                return quick
         return RowExecutor(submitter, self.compiler, twirls_readout, twirls_gates)
 
-    def readout_errors(self, qubits: Sequence[int]) -> list[float]:
-        """What the backend says of them. It serves only to size a calibration."""
-        if noise := self._noise():
-            return [float(1 - noise.readout(qubit).trace() / 2) for qubit in qubits]
-        errors = (self._error("measure", (qubit,)) for qubit in qubits)
-        return [_TYPICAL_READOUT_ERROR if error is None else error for error in errors]
-
-    def faults(self, preparation: Preparation) -> float | None:
-        """How many gates fail in a typical shot, by what the backend says. None if it does not."""
-        if self.is_noiseless:
-            return 0.0
-        noise, circuit, total = self._noise(), preparation.circuit, 0.0
-        rates: dict[tuple[str, tuple[int, ...]], float | None] = {}
-        for step in circuit.data:
-            key = step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
-            if key not in rates:
-                rates[key] = noise.infidelity(*key) if noise else self._error(*key)
-            total += rates[key] or 0.0
-        is_told = any(rate is not None for rate in rates.values())
-        return float(total) if is_told and math.isfinite(total) else None
+    @property
+    def error_rates(self) -> ErrorRates:
+        """What the backend says of its own errors."""
+        return ErrorRates(self._backend if self._is_known else None, self.compiler.target)
 
     def name(self) -> str:
         """A digest of what decides the outcomes, apart from the circuits."""
@@ -143,24 +117,9 @@ class Device:
     def _new_compiler(self) -> Compiler:
         return Compiler(self._backend, self._pass_manager, sends_bound=self._sampler is None)
 
-    def _noise(self) -> Noise | None:
-        is_aer = self._is_known and isinstance(self._backend, AerSimulator)
-        return Noise(self._backend.options.noise_model) if is_aer else None
-
-    def _error(self, name: str, qubits: tuple[int, ...]) -> float | None:
-        target = self._compiler.target
-        properties = target[name].get(qubits) if self._is_known and name in target else None
-        return getattr(properties, "error", None)
-
     def _gates(self) -> list[str] | None:
         is_aer = isinstance(self._backend, AerSimulator)
         return sorted(self._backend.configuration().basis_gates) if is_aer else None
-
-
-def _is_plain_aer(backend: BackendV2) -> bool:
-    """One whose `run` was replaced may do anything, so that must be called."""
-    is_untouched = getattr(backend.run, "__func__", None) is AerSimulator.run
-    return is_untouched and backend.options.method in _EXACT_METHODS
 
 
 def _leaves(options: dict[str, Any]) -> list[tuple[str, Any]]:

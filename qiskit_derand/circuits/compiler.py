@@ -53,7 +53,7 @@ class Preparation:
         return replace(self, key=self.key + angles.tobytes(), circuit=circuit, derived=Cache(16))
 
 
-class Shelf:
+class CircuitStore:
     """Where compiled circuits are kept from one process to the next. This one keeps none.
 
     A device's calibration changes by the day, and with it the qubits that a circuit is given.
@@ -81,7 +81,7 @@ class Compiler:
         self._for = {"target": self.target} if is_aer else {"backend": backend}
         self._pass_manager = pass_manager
         self._has_plugins, self._sends_bound = has_plugins(backend), sends_bound
-        self.shelf = Shelf()
+        self.shelf = CircuitStore()
         self._cache: Cache[Preparation] = Cache(_CACHED_CIRCUITS)
 
     def prepare(

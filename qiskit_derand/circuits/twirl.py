@@ -15,7 +15,7 @@ import numpy as np
 from ..support.bits import X, Z
 
 
-class Step(NamedTuple):
+class GateStep(NamedTuple):
     """An `rz`, `sx`, `x`, `delay`, `barrier`, or one of `ENTANGLERS`."""
 
     name: str
@@ -32,7 +32,7 @@ ENTANGLERS = ("cz", "ecr", "cx")
 class Twirl:
     """Steps in which every `sx` stands between two `rz`, and every entangler between two `sx`."""
 
-    steps: list[Step]
+    steps: list[GateStep]
     width: int
 
     def draw(

@@ -16,7 +16,7 @@ from .angles import Angles, lift_angles
 from .compiler import Compiler, Preparation
 from .flatten import STANDARD
 from .targets import in_native_gates
-from .twirl import ENTANGLERS, Step, Twirl
+from .twirl import ENTANGLERS, GateStep, Twirl
 
 
 class Turn(NamedTuple):
@@ -50,24 +50,10 @@ def twirlable(preparation: Preparation, compiler: Compiler) -> Twirlable:
     if known is None:
         names = [parameter.name for parameter in preparation.circuit.parameters]
         circuit, sources = lift_angles(_in_simple_gates(preparation.circuit, compiler), names)
-        known = _built(_steps_of(circuit), len(sources.uses), preparation, b"twirlable", compiler)
+        known = from_steps(
+            _steps_of(circuit), len(sources.uses), preparation, b"twirlable", compiler
+        )
         preparation.derived.put("twirlable", known := replace(known, _sources=sources))
-    return known
-
-
-def folded(base: Twirlable, compiler: Compiler) -> Twirlable:
-    """U U† U, in which every gate of U runs three times, each under a twirl of its own."""
-    known = base.preparation.derived.get("folded")
-    if known is None:
-        slots = iter(range(len(base._offsets)))
-        forward = [
-            Turn(s.qubits[0], 0, next(slots)) if s.name == "rz" else s for s in base.twirl.steps
-        ]
-        used = tuple(sorted({qubit for step in base.twirl.steps for qubit in step.qubits}))
-        fence = [Step("barrier", used)] * bool(used)  # or a provider's compiler would cancel U† U
-        steps = [*forward, *fence, *_inverse(forward), *fence, *forward]
-        known = _built(steps, len(base._offsets), base.preparation, b"folded", compiler)
-        base.preparation.derived.put("folded", known)
     return known
 
 
@@ -90,7 +76,7 @@ def _not_unitary(name: str) -> str:
     return f"mitigate_gates needs a circuit that can be run backwards, and this one has a {name}"
 
 
-def _steps_of(circuit: QuantumCircuit) -> Iterator[Step | Turn]:
+def _steps_of(circuit: QuantumCircuit) -> Iterator[GateStep | Turn]:
     index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
     touched: set[Qubit] = set()
     for step in circuit.data:
@@ -103,54 +89,45 @@ def _steps_of(circuit: QuantumCircuit) -> Iterator[Step | Turn]:
             is_open = bool(getattr(angle, "parameters", None))
             yield Turn(on[0], 0.0, angle.index) if is_open else Turn(on[0], float(angle))
         else:
-            yield Step(step.name, on, step.operation if step.name == "delay" else None)
+            yield GateStep(step.name, on, step.operation if step.name == "delay" else None)
         if step.name not in ("reset", "barrier", "delay"):
             touched.update(step.qubits)
 
 
-def _inverse(steps: list[Step | Turn]) -> Iterator[Step | Turn]:
-    for step in reversed(steps):
-        if isinstance(step, Turn):
-            yield step._replace(sign=-1.0)
-        elif step.name == "sx":
-            yield from _sx_inverse(step.qubits[0])
-        else:
-            yield step
+def sx_inverse(qubit: int) -> list[GateStep | Turn]:
+    """sx†, with one pulse."""
+    return [Turn(qubit, np.pi), GateStep("sx", (qubit,)), Turn(qubit, np.pi)]
 
 
-def _sx_inverse(qubit: int) -> list[Step | Turn]:
-    return [Turn(qubit, np.pi), Step("sx", (qubit,)), Turn(qubit, np.pi)]
-
-
-def _padded(steps: Iterable[Step | Turn]) -> Iterator[Step | Turn]:
+def _padded(steps: Iterable[GateStep | Turn]) -> Iterator[GateStep | Turn]:
     """With sx and its inverse wherever an entangler has no sx before it, or none after it."""
     pulsed: set[int] = set()
     entangled: set[int] = set()
 
-    def pad(qubits: Iterable[int]) -> Iterator[Step | Turn]:
+    def pad(qubits: Iterable[int]) -> Iterator[GateStep | Turn]:
         for qubit in sorted(set(qubits) - pulsed):
-            yield from [Step("sx", (qubit,)), *_sx_inverse(qubit)]
+            yield from [GateStep("sx", (qubit,)), *sx_inverse(qubit)]
 
     for step in steps:
-        if isinstance(step, Step) and step.name in ENTANGLERS:
+        if isinstance(step, GateStep) and step.name in ENTANGLERS:
             yield from pad(step.qubits)
             pulsed.difference_update(step.qubits)
             entangled.update(step.qubits)
-        elif isinstance(step, Step) and step.name == "sx":
+        elif isinstance(step, GateStep) and step.name == "sx":
             pulsed.update(step.qubits)
         yield step
     yield from pad(entangled)
 
 
-def _merged(steps: Iterable[Step | Turn]) -> tuple[list[Step], list[list[Turn]]]:
+def _merged(steps: Iterable[GateStep | Turn]) -> tuple[list[GateStep], list[list[Turn]]]:
     """Steps with one `rz` on either side of each `sx`, and the turns that add up to each `rz`."""
-    merged: list[Step] = []
+    merged: list[GateStep] = []
     sums: list[list[Turn]] = []
     pending: dict[int, list[Turn]] = defaultdict(list)
 
     def flush(qubits: Iterable[int]) -> None:
         for qubit in [qubit for qubit in qubits if qubit in pending]:
-            merged.append(Step("rz", (qubit,)))
+            merged.append(GateStep("rz", (qubit,)))
             sums.append(pending.pop(qubit))
 
     for step in steps:
@@ -167,9 +144,14 @@ def _merged(steps: Iterable[Step | Turn]) -> tuple[list[Step], list[list[Turn]]]
     return merged, sums
 
 
-def _built(
-    raw: Iterable[Step | Turn], sources: int, origin: Preparation, kind: bytes, compiler: Compiler
+def from_steps(
+    raw: Iterable[GateStep | Turn],
+    sources: int,
+    origin: Preparation,
+    kind: bytes,
+    compiler: Compiler,
 ) -> Twirlable:
+    """A variant of `origin`, told apart by `kind`, whose turns follow so many `sources` angles."""
     steps, sums = _merged(_padded(raw))
     circuit = QuantumCircuit(origin.circuit.num_qubits)
     angles = iter(ParameterVector("turn", len(sums)))

@@ -11,7 +11,7 @@ from ..plans.moments import one_shot_variances
 from .folding import Prior, decay_of, extrapolated
 from .part import PartEstimate, as_read
 from .reading import TWIRLS_FOR_A_VARIANCE, Errors, Reading, Stage
-from .readout import Calibration
+from .readout import ReadoutCalibration
 from .symmetries import Symmetries
 from .twin import Twin, TwinFactors
 
@@ -62,7 +62,7 @@ def mitigate(
     parts: Sequence[Part],
     symmetries: Symmetries,
     twin: Twin | None,
-    calibration: Calibration | None,
+    calibration: ReadoutCalibration | None,
     priors: Sequence[Prior] | None = None,
 ) -> Mitigated:
     """The sum of the parts. `priors` are by default those of `decay_priors`."""
@@ -112,7 +112,7 @@ def decay_priors(
     parts: Sequence[Part],
     symmetries: Symmetries,
     twin: Twin | None,
-    calibration: Calibration | None,
+    calibration: ReadoutCalibration | None,
 ) -> list[Prior]:
     """The first part is the all-Z one, whose strong signal says how the other's weak one decays."""
     priors, first = [Prior()] * len(parts), parts[0].stages
@@ -138,11 +138,15 @@ def _twin_variance(estimates: Sequence[PartEstimate], twin: Twin | None) -> floa
     return variances[0] / twin.outcomes.shots[0]
 
 
-def _calibration_variance(errors: Sequence[Errors], calibration: Calibration | None) -> float:
+def _calibration_variance(
+    errors: Sequence[Errors], calibration: ReadoutCalibration | None
+) -> float:
     if calibration is None:
         return 0.0
     return np.sum([each.exposures for each in errors], axis=0) ** 2 @ calibration.relative_variances
 
 
-def _unselected(stage: Stage, symmetries: Symmetries, calibration: Calibration | None) -> Reading:
+def _unselected(
+    stage: Stage, symmetries: Symmetries, calibration: ReadoutCalibration | None
+) -> Reading:
     return Reading(stage._replace(selects=np.zeros_like(stage.selects)), symmetries, calibration)

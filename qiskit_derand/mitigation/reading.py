@@ -8,7 +8,7 @@ from ..plans.moments import fragment_moments, one_shot_variances
 from ..plans.outcomes import Outcomes
 from ..plans.plan_data import PlanData
 from ..support.bits import unpack
-from .readout import Calibration
+from .readout import ReadoutCalibration
 from .selection import Selection
 from .symmetries import Symmetries
 
@@ -43,7 +43,7 @@ class Reading:
     """Methods take one weight for each of an observable's entries, as in `Fragments`."""
 
     def __init__(
-        self, stage: Stage, symmetries: Symmetries, calibration: Calibration | None
+        self, stage: Stage, symmetries: Symmetries, calibration: ReadoutCalibration | None
     ) -> None:
         self.stage, self.plan = stage, stage.plan
         self.visible = symmetries.visible(stage.plan.bases) & stage.selects[:, None]

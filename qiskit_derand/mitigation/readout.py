@@ -17,7 +17,7 @@ CALIBRATION_LIFETIME = 15 * 60.0
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class ReadoutCalibration:
     """How often each of some device qubits read 1 when it held 0."""
 
     qubits: np.ndarray

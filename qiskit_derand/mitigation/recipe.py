@@ -10,7 +10,7 @@ from .symmetries import Symmetries
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class MitigationPlan:
     methods: dict[str, str]
     """For each part of the observables by name, in order. Empty if there is no noise to undo."""
     symmetries: Symmetries

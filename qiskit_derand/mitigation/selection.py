@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ..plans.outcomes import Samples
 from ..support.bits import distinct_rows, pack, parity_signs
-from .readout import Calibration
+from .readout import ReadoutCalibration
 from .symmetries import Symmetries
 
 _ALL_STRINGS_UP_TO = 12
@@ -23,7 +23,7 @@ class Selection:
     """One basis's samples, with those that break `symmetries` left out."""
 
     def __init__(
-        self, samples: Samples, symmetries: Symmetries, calibration: Calibration | None
+        self, samples: Samples, symmetries: Symmetries, calibration: ReadoutCalibration | None
     ) -> None:
         self._samples, self._symmetries, self._calibration = samples, symmetries, calibration
         self._undo: _Undo

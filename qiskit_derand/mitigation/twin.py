@@ -17,7 +17,7 @@ from ..plans.plan_data import PlanData
 from ..support.bits import distinct_rows, pack, parity_signs, unpack
 from .part import WEAKEST_SIGNAL, PartEstimate, errors_of
 from .reading import Reading
-from .readout import Calibration
+from .readout import ReadoutCalibration
 from .selection import Selection
 from .symmetries import Symmetries
 
@@ -98,7 +98,7 @@ class TwinFactors:
         bias = _MISJUDGED * math.sqrt(misjudged**2 + unseen) + lost
         return PartEstimate(mean, errors, influences, bias, problem)
 
-    def shrinking(self, plan: PlanData, calibration: Calibration | None) -> float:
+    def shrinking(self, plan: PlanData, calibration: ReadoutCalibration | None) -> float:
         """The typical factor that gate noise gives a plan's terms."""
         sizes = np.bincount(plan.fragments.term, abs(plan.fragments.weight), len(plan.x))
         factors = self._selection(np.zeros(len(self._symmetries), bool)).parities(plan.support)

@@ -22,14 +22,14 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
 
 from ..backends.receipts import Receipt, Receipts
-from ..circuits.compiler import Shelf
+from ..circuits.compiler import CircuitStore
 from ..paulis.terms import Terms
 from ..support.storage import FilePath
 from .coefficients import as_first_seen
-from .logbook import Logbook
+from .journal_file import JournalFile
 from .run_data import RunData
 
-_orders: weakref.WeakValueDictionary[str, "_Order"] = weakref.WeakValueDictionary()
+_orders: weakref.WeakValueDictionary[str, "_CallCounter"] = weakref.WeakValueDictionary()
 
 
 class Finished(NamedTuple):
@@ -60,7 +60,7 @@ class Call(Receipts):
         """The call failed, so the same call again takes it up."""
 
 
-class _Order:
+class _CallCounter:
     """How often each call was made. Copies of an estimator in one process count together."""
 
     def __init__(self, name: str, made: Counter[str]) -> None:
@@ -73,7 +73,7 @@ class _Order:
         return self._named, (self._name, self._made)
 
     @classmethod
-    def _named(cls, name: str, made: Counter[str]) -> "_Order":
+    def _named(cls, name: str, made: Counter[str]) -> "_CallCounter":
         return _orders.get(name) or cls(name, made)
 
     def take(self, content: str, draw: Callable[[], list[int]]) -> tuple[int, list[int]]:
@@ -89,16 +89,16 @@ class _Order:
             self._abandoned[content].append((number, seed))
 
 
-class Journal(Shelf):
+class Journal(CircuitStore):
     """Matches calls by their content, and equal calls by their order on this estimator."""
 
     def __init__(self, path: FilePath) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"journal must be the path of a file, not {path!r}")
-        book = Logbook.at(path)
-        self._book: Logbook | None = book
+        book = JournalFile.at(path)
+        self._book: JournalFile | None = book
         self._path, self._device = book.path, ""
-        self._order = _Order(uuid.uuid4().hex, Counter())
+        self._order = _CallCounter(uuid.uuid4().hex, Counter())
         self.unsaved: dict[str, Any] = {}
         """Held back until a call begins, so that a dry or refused run writes nothing."""
 
@@ -106,9 +106,9 @@ class Journal(Shelf):
         return {**vars(self), "_book": None}
 
     @property
-    def book(self) -> Logbook:
+    def book(self) -> JournalFile:
         if self._book is None or not self._book.is_open:
-            self._book = Logbook.at(self._path)
+            self._book = JournalFile.at(self._path)
         return self._book
 
     def on(self, device: str) -> Self:

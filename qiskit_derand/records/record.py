@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from qiskit.primitives import PrimitiveResult, PubResult
 
-from ..backends.jobs.layout import Collector, Layout
+from ..backends.jobs.layout import Collector, RowLayout
 from ..backends.jobs.rows import NOTE_KEY
 from ..backends.jobs.samplers import read_sampler_result
 from ..backends.jobs.submitter import job_name
@@ -86,7 +86,7 @@ class RunRecord:
 class _Note(NamedTuple):
     data: RunData
     first: int
-    layout: Layout
+    layout: RowLayout
     job: int
     result: Any
 
@@ -99,7 +99,7 @@ def _read_note(job: Any, result: Any) -> _Note:
         raise ValueError(f"{source} was not submitted by qiskit-derand to IBM's sampler") from error
 
     def build(content: dict[str, Any]) -> _Note:
-        data, layout = RunData.from_json(content["ledger"]), Layout.from_json(content["layout"])
+        data, layout = RunData.from_json(content["ledger"]), RowLayout.from_json(content["layout"])
         return _Note(data, content["first"], layout, int(sent["job"]), result)
 
     return storage.loads(sent["note"], NOTE_FORMAT, NOTE_VERSION, build, source)

@@ -39,7 +39,7 @@ def report(data: RunData) -> Report:
         pub, constants, recipe = (
             pubs[entry["pub"]],
             np.array(entry["constants"]),
-            data.recipes.get(index),
+            data.mitigation.get(index),
         )
         columns = np.zeros((4, len(constants)))
         if not entry["is_constant"]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from ..mitigation.readout import Calibration
-from ..mitigation.recipe import Recipe
+from ..mitigation.readout import ReadoutCalibration
+from ..mitigation.recipe import MitigationPlan
 from ..support import storage
 from .measurement import Measurement
 
@@ -20,9 +20,9 @@ class RunData:
     pubs: list[dict[str, Any]]
     parameter_sets: list[dict[str, Any]]
     measurements: list[Measurement] = field(default_factory=list)
-    recipes: dict[int, Recipe] = field(default_factory=dict)
+    mitigation: dict[int, MitigationPlan] = field(default_factory=dict)
     """By parameter set, for those with symmetries or gate mitigation."""
-    calibration: Calibration | None = None
+    calibration: ReadoutCalibration | None = None
     """How version 1 holds a readout calibration from an earlier run."""
 
     def replace(self, old: Sequence[Measurement], new: Sequence[Measurement]) -> None:
@@ -40,7 +40,7 @@ class RunData:
             "pubs": self.pubs,
             "points": self.parameter_sets,
             "measurements": [each.to_json() for each in self.measurements],
-            "recipes": [[index, each.to_json()] for index, each in self.recipes.items()],
+            "recipes": [[index, each.to_json()] for index, each in self.mitigation.items()],
             "calibration": self.calibration and self.calibration.to_json(),
         }
 
@@ -51,6 +51,6 @@ class RunData:
             data["pubs"],
             data["points"],
             [Measurement.from_json(each) for each in data["measurements"]],
-            {index: Recipe.from_json(each) for index, each in data.get("recipes", ())},
-            Calibration.from_json(data["calibration"]) if data["calibration"] else None,
+            {index: MitigationPlan.from_json(each) for index, each in data.get("recipes", ())},
+            ReadoutCalibration.from_json(data["calibration"]) if data["calibration"] else None,
         )

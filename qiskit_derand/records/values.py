@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..mitigation.estimate import TWIN, mitigate
-from ..mitigation.readout import CALIBRATION_LIFETIME, Calibration
-from ..mitigation.recipe import Recipe
+from ..mitigation.readout import CALIBRATION_LIFETIME, ReadoutCalibration
+from ..mitigation.recipe import MitigationPlan
 from ..mitigation.twin import Twin
 from ..plans.estimates import evaluate
 from .measurement import Measurement, parts_of
@@ -41,9 +41,11 @@ class Evaluator:
         self._latest = {each.twin: each for each in shared if each.outcomes is not None}
         self._readout = data.calibration
         if (latest := self._latest.get(None)) and latest.outcomes:
-            self._readout = Calibration.from_outcomes(latest.qubits, latest.outcomes)
+            self._readout = ReadoutCalibration.from_outcomes(latest.qubits, latest.outcomes)
 
-    def values(self, measurements: Sequence[Measurement], recipe: Recipe | None) -> Values | None:
+    def values(
+        self, measurements: Sequence[Measurement], recipe: MitigationPlan | None
+    ) -> Values | None:
         """None if something is still missing."""
         if not measurements or not measurements[-1].is_final:
             return None
@@ -66,7 +68,11 @@ class Evaluator:
         return Values(found.means, found.stds, bounds, found.means, 0 * bounds, notes=notes)
 
     def _mitigated(
-        self, main: list[Measurement], recipe: Recipe, readout: Calibration | None, notes: list[str]
+        self,
+        main: list[Measurement],
+        recipe: MitigationPlan,
+        readout: ReadoutCalibration | None,
+        notes: list[str],
     ) -> Values:
         parts, twin = parts_of(list(recipe.methods.values()), main), None
         if recipe.twin and recipe.twin_bits is not None:

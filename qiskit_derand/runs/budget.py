@@ -54,7 +54,7 @@ class Demand(NamedTuple):
     shared: dict[Calibrator, float]
 
 
-class Purchase(NamedTuple):
+class CalibrationAllocation(NamedTuple):
     """A calibration, the first pub that needs it, and its shots: 0 if an earlier one serves."""
 
     calibrator: Calibrator
@@ -64,7 +64,7 @@ class Purchase(NamedTuple):
 
 def split(
     budgets: Sequence[Budget], demands: Sequence[Demand], step: int
-) -> tuple[list[Budget], list[Purchase]]:
+) -> tuple[list[Budget], list[CalibrationAllocation]]:
     """The budgets after paying for calibrations, and those calibrations."""
     users: dict[Calibrator, list[int]] = defaultdict(list)
     for index, demand in enumerate(demands):
@@ -93,7 +93,7 @@ def split(
                 shares[index] += (
                     demands[index].shared[calibrator] / (shots or calibrator.at_hand) / precision**2
                 )
-        purchases.append(Purchase(calibrator, pub, shots))
+        purchases.append(CalibrationAllocation(calibrator, pub, shots))
     paid = [
         replace(budget, calibration=fee, calibration_share=min(share, 0.8))
         for budget, fee, share in zip(budgets, fees, shares, strict=True)

@@ -13,7 +13,7 @@ from ..backends.experiment import State
 from ..mitigation.readout import CALIBRATION_LIFETIME
 from ..plans.outcomes import Outcomes
 from ..support.cache import Cache
-from .lessons import Calibrated, Evidence, KnownBases, Lessons
+from .cache_update import CacheUpdate, CalibrationRecord, Evidence, KnownBases
 
 _BASIS_SETS = 64
 _EVIDENCE_BYTES = 128 * 2**20
@@ -21,7 +21,7 @@ _CALIBRATION_BYTES = 64 * 2**20
 _OVERHEAD_BYTES = 2**16
 
 
-class _Pile(NamedTuple):
+class _EvidenceStack(NamedTuple):
     """The evidence with one key, newest first. It is never changed, so snapshots can share it."""
 
     evidence: np.ndarray
@@ -34,11 +34,11 @@ class Snapshot:
     def __init__(
         self,
         bases: list[KnownBases],
-        piles: dict[bytes, _Pile],
-        calibrations: list[Calibrated],
+        piles: dict[bytes, _EvidenceStack],
+        calibrations: list[CalibrationRecord],
         time: float,
     ) -> None:
-        self.lessons, self.time = Lessons(), time
+        self.lessons, self.time = CacheUpdate(), time
         self.calibrations = {each.name: each for each in calibrations}
         self._bases = {each.key: each for each in bases}
         self._piles = piles
@@ -64,11 +64,11 @@ class Memory:
 
     def __init__(self) -> None:
         self._bases: Cache[KnownBases] = Cache(_BASIS_SETS)
-        self._piles: dict[bytes, _Pile] = {}
+        self._piles: dict[bytes, _EvidenceStack] = {}
         self._sizes: OrderedDict[tuple[bytes, bytes], int] = OrderedDict()
         """Of all evidence, by key and angles, oldest first."""
         self._bytes = 0
-        self._calibrations: Cache[Calibrated] = Cache(_CALIBRATION_BYTES)
+        self._calibrations: Cache[CalibrationRecord] = Cache(_CALIBRATION_BYTES)
         self._last_run = self._last_wait = 0.0
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -80,7 +80,7 @@ class Memory:
         fresh = [c for c in self._calibrations.values() if expected - c.time < CALIBRATION_LIFETIME]
         return Snapshot(self._bases.values(), dict(self._piles), fresh, now)
 
-    def keep(self, lessons: Lessons) -> None:
+    def keep(self, lessons: CacheUpdate) -> None:
         for key, bases in lessons.bases.items():
             self._bases.put(key, bases)
         self._keep_evidence(lessons.evidence)
@@ -105,9 +105,9 @@ class Memory:
             self._bytes += size
         for key, added in new.items():
             newest = list(reversed(added.values()))
-            pile = _Pile(np.array(newest), np.array([each.angles for each in newest]))
+            pile = _EvidenceStack(np.array(newest), np.array([each.angles for each in newest]))
             if (old := self._piles.get(key)) is not None:
-                pile = _Pile(*map(np.concatenate, zip(pile, old, strict=True)))
+                pile = _EvidenceStack(*map(np.concatenate, zip(pile, old, strict=True)))
             self._piles[key] = pile
         while self._bytes > _EVIDENCE_BYTES:  # the oldest of all is the last of its pile
             (key, _), size = self._sizes.popitem(last=False)
@@ -121,7 +121,7 @@ class Memory:
     def _thin(self, key: bytes, kept: slice | np.ndarray) -> None:
         evidence, angles = (each[kept] for each in self._piles.pop(key))
         if len(evidence):
-            self._piles[key] = _Pile(evidence, angles)
+            self._piles[key] = _EvidenceStack(evidence, angles)
 
 
 def _size(outcomes: Outcomes) -> int:

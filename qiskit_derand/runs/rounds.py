@@ -16,13 +16,13 @@ from ..records.run_data import RunData
 from ..support.bits import distinct_rows
 
 
-class Order(NamedTuple):
+class MeasurementRequest(NamedTuple):
     """What a backend is to run, and the entry of the record that it fills."""
 
     experiment: Experiment
     measurement: Measurement
 
-    def repeated(self, plan: PlanData) -> "Order":
+    def repeated(self, plan: PlanData) -> "MeasurementRequest":
         """Another plan for the same circuit, on some of the same bases."""
         earlier, selects = self.measurement, self.measurement.selects
         if selects is not None:
@@ -30,14 +30,16 @@ class Order(NamedTuple):
                 distinct_rows(np.vstack([self.experiment.bases, plan.bases]))[1][len(selects) :]
             ]
         measurement = replace(earlier, plan=plan, outcomes=None, selects=selects, ran_at=None)
-        return Order(Experiment(self.experiment.state, plan.bases, plan.shots), measurement)
+        return MeasurementRequest(
+            Experiment(self.experiment.state, plan.bases, plan.shots), measurement
+        )
 
 
 class Round(NamedTuple):
     """Orders for any circuits, each a multiple of `step` shots."""
 
     step: int
-    orders: list[Order]
+    orders: list[MeasurementRequest]
 
     def by_parameter_set(self) -> dict[int | None, list[Measurement]]:
         found: dict[int | None, list[Measurement]] = {}

@@ -18,12 +18,13 @@ class Settings:
     mitigate_readout: bool | None
     mitigate_gates: bool | str
     symmetries: list[tuple[Observable, float]]
+    find_symmetries: bool
     is_seeded: bool
     sampler_options: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_mitigated(self) -> bool:
-        return bool(self.mitigate_gates or self.symmetries)
+        return bool(self.mitigate_gates or self.symmetries or self.find_symmetries)
 
     def content(self) -> list[Any]:
         """All that a result depends on. Journals hold its digest, so its form must not change."""
@@ -37,7 +38,8 @@ class Settings:
         ]
         limits = self.default_shots, self.max_shots, self.max_bases
         mitigation = self.mitigate_readout, self.mitigate_gates
-        return [self.strategy, limits, hint, mitigation, symmetries, self.sampler_options]
+        content = [self.strategy, limits, hint, mitigation, symmetries, self.sampler_options]
+        return content + ["find_symmetries"] * self.find_symmetries
 
     def check_cost(self, pub: int, shots: float, verb: str = "would take") -> None:
         if shots > self.max_shots:

@@ -10,13 +10,12 @@ import numpy as np
 
 from ..backends.device import Device
 from ..records.journal import Call
-from ..support.bits import round_up
 from ..support.progress import steps
 from .budget import Budget, split
 from .calibrators import Calibrator
 from .memory import Snapshot
 from .pubs import Pub, blank_record
-from .rounds import Order, Progress, Round, RoundListener
+from .rounds import MeasurementRequest, Progress, Round, RoundListener
 from .settings import Settings
 from .shot_step import main_step, pilot_step
 from .tasks.setup import set_up
@@ -48,10 +47,10 @@ class Workflow:
             memory.lessons,
             np.random.default_rng(call.seed),
         )
-        self._tasks, self._calibrators, self._executor = set_up(
-            pubs, device, settings, memory, call, self._rng
-        )
         self.data = blank_record(call.run_id, pubs, settings.is_mitigated)
+        self._tasks, self._calibrators, self._executor = set_up(
+            pubs, self.data, device, settings, memory, call, self._rng
+        )
         self._spent: Counter[int] = Counter()
         least: Counter[int] = Counter()
         for task in self._tasks:
@@ -87,7 +86,7 @@ class Workflow:
     def _pilot_round(self) -> tuple[Round, list[Budget]]:
         """The pilots of the tasks that want one, and every task's budget after them."""
         step = pilot_step(self._executor, [task for task in self._tasks if task.wants_pilot])
-        orders: list[Order] = []
+        orders: list[MeasurementRequest] = []
         budgets, ordered = [], set[Calibrator]()
         for task in steps(self._tasks):
             budget = Budget(task.request.pub, self._settings.default_shots, task.request.precision)
@@ -95,7 +94,7 @@ class Workflow:
             for calibrator, shots in calibrations.items():
                 if calibrator.latest is None and calibrator not in ordered:
                     ordered.add(calibrator)
-                    own.append(calibrator.order(budget.pub, round_up(shots, step), is_final=False))
+                    own += calibrator.requests(budget.pub, shots, step, is_final=False)
             budgets.append(replace(budget, pilot=sum(each.experiment.total for each in own)))
             orders += own
         return self._checked(step, orders), budgets
@@ -108,19 +107,19 @@ class Workflow:
         step = main_step(self._executor, tasks, split(budgets, demands, 1)[0], totals)
         budgets, purchases = split(budgets, demands, step)
 
-        orders: list[Order] = []
+        orders: list[MeasurementRequest] = []
         for task, budget in steps(
             list(zip(tasks, budgets, strict=True)), "Planning parameter sets"
         ):
             orders += task.main(budget, step)
             task.release()
-            if task.recipe is not None:
-                self.data.recipes[task.request.index] = task.recipe
+            if task.mitigation is not None:
+                self.data.mitigation[task.request.index] = task.mitigation
         for calibrator, pub, shots in purchases:
             if shots:
-                orders.append(calibrator.order(pub, shots, is_final=True))
+                orders += calibrator.requests(pub, shots, step, is_final=True)
             else:
-                self.data.measurements.append(calibrator.reused(pub))
+                self.data.measurements += calibrator.reused(pub)
         return self._checked(step, orders), budgets
 
     def _top_up_round(self, main: Round, budgets: list[Budget]) -> Round:
@@ -139,11 +138,14 @@ class Workflow:
             )
             if extra is not None:
                 self.data.replace(own, extra.halves)
-                more = [Order(experiments[each], each).repeated(plan) for each, plan in extra.more]
+                more = [
+                    MeasurementRequest(experiments[each], each).repeated(plan)
+                    for each, plan in extra.more
+                ]
                 orders += self._checked(main.step, more).orders
         return Round(main.step, orders)
 
-    def _checked(self, step: int, orders: list[Order]) -> Round:
+    def _checked(self, step: int, orders: list[MeasurementRequest]) -> Round:
         """Refuse a round that takes a pub over `max_shots`."""
         for experiment, measurement in orders:
             self._spent[measurement.pub] += experiment.total
@@ -159,8 +161,7 @@ class Workflow:
         self.data.measurements += measurements
         sent = time.time()
         self._executor.run(experiments, batch.step, self._rng, listener)
+        self._calibrators.measured(measurements)
         for each in measurements:
-            if each.parameter_set is None:
-                self._calibrators[each.twin].measured(each)
             if each.ran_at:
                 self.lessons.queue = each.ran_at, max(each.ran_at - sent, 0.0)

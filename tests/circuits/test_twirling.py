@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
-from qiskit.circuit.random import random_circuit, random_clifford_circuit
+from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, Statevector
 
 from helpers import rotation
 from qiskit_derand.circuits.compiler import Compiler
-from qiskit_derand.circuits.rounding import roundings
+from qiskit_derand.circuits.folding import FOLDED, folded
 from qiskit_derand.circuits.template import template_for
-from qiskit_derand.circuits.twirlable import folded, twirlable
+from qiskit_derand.circuits.twirlable import twirlable
 from qiskit_derand.support.bits import labels
 
 QUBITS = np.arange(3)
@@ -25,7 +25,7 @@ def variants(circuit, gates, values=()):
     compiler = Compiler(GenericBackendV2(3, gates, noise_info=False, seed=0))
     ((preparation, angles),) = compiler.prepare(circuit, [np.array(values)])
     base = twirlable(preparation, compiler)
-    triple, turns = folded(base, compiler), base.angles(angles)
+    triple, turns = folded(base, FOLDED, compiler), base.angles(angles)
     compiled = preparation.circuit.assign_parameters(angles)
     return compiled, (base, turns), (triple, triple.angles(turns)), compiler
 
@@ -98,38 +98,3 @@ def test_a_pair_of_twirls_cancels_a_zz_error_to_first_order():
         shift = Statevector(spoilt).probabilities() - Statevector(plain).probabilities()
         shifts.append(shift[np.arange(8) ^ flip])
     assert abs(shifts[0] + shifts[1]).max() < 0.01 * abs(shifts[0]).max()
-
-
-@each_gate_set
-@pytest.mark.parametrize("seed", range(3))
-def test_a_twins_bit_string_is_what_its_circuit_gives(gates, seed):
-    there = random_clifford_circuit(3, 20, ["h", "s", "cx", "x"], seed=seed)
-    circuit = there.copy()
-    circuit.barrier()
-    circuit.compose(there.inverse(), inplace=True)
-    circuit.ry([2.9, 0.2, 3.3][seed], seed)
-    _, (base, angles), _, _ = variants(circuit, gates)
-    twin = roundings(base.twirl, angles, QUBITS)[0]
-    state = Statevector(base.preparation.circuit.assign_parameters(twin.angles))
-    assert state.probabilities()[twin.bits @ (1 << QUBITS)] == pytest.approx(1)
-    assert twin.bits.sum() == (seed != 1)
-
-
-def test_a_clifford_gate_split_into_halves_still_has_its_twin():
-    circuit = QuantumCircuit(3)
-    circuit.h(0)
-    for angle in (0.7, 0.6, np.pi - 1.3):
-        circuit.rz(angle, 0)
-        circuit.cz(0, 1)
-    circuit.h(0)
-    circuit = transpile(circuit, basis_gates=GATE_SETS[0], optimization_level=0)
-    _, (base, angles), _, _ = variants(circuit, GATE_SETS[0])
-    assert roundings(base.twirl, angles, QUBITS)[0].bits.tolist() == [True, False, False]
-
-
-def test_an_entangled_clifford_state_has_no_twin():
-    circuit = QuantumCircuit(3)
-    circuit.h(0)
-    circuit.cx(0, 1)
-    _, (base, angles), _, _ = variants(circuit, GATE_SETS[0])
-    assert roundings(base.twirl, angles, QUBITS) == []

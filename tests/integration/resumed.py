@@ -29,7 +29,7 @@ import problems
 from cloud import SYMMETRIES, Cloud, pub_at
 from qiskit_derand import DerandomizedEstimator
 from qiskit_derand.chemistry import Molecule
-from qiskit_derand.records.logbook import Logbook
+from qiskit_derand.records.journal_file import JournalFile
 from stand_ins import Served, Service, misreading_aer
 
 
@@ -106,7 +106,7 @@ def kinds(folder, on):
 
 
 def live(script, folder, death):
-    seen, append = Counter(), Logbook._append
+    seen, append = Counter(), JournalFile._append
 
     def on(moment):
         seen[moment] += 1
@@ -130,7 +130,7 @@ def live(script, folder, death):
         on(f"wrote {kind}")
         return start
 
-    Logbook._append = in_halves
+    JournalFile._append = in_halves
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = globals()[script](folder, on)

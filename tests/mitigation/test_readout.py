@@ -11,7 +11,7 @@ from exact import moments
 from helpers import PUB, assert_within_error, estimate, ghz
 from qiskit_derand import DerandomizedEstimator
 from qiskit_derand.chemistry import Molecule
-from qiskit_derand.mitigation.readout import Calibration
+from qiskit_derand.mitigation.readout import ReadoutCalibration
 from qiskit_derand.runs import memory
 from stand_ins import Watched, misreading_aer
 
@@ -53,7 +53,7 @@ def test_the_calibrations_uncertainty_is_in_the_error_bar_and_in_a_precision():
 
 
 def test_corrections_agree_with_qiskit_mitigation():
-    calibration = Calibration(np.arange(3), np.array([2, 5, 3]) * 10**6, 10**8)
+    calibration = ReadoutCalibration(np.arange(3), np.array([2, 5, 3]) * 10**6, 10**8)
     noise = PauliLindbladMap.from_sparse_list(
         [("X", [qubit], -np.log(value) / 2) for qubit, value in enumerate([0.96, 0.9, 0.94])], 3
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qiskit_derand.runs import memory
-from qiskit_derand.runs.lessons import Evidence, Lessons
+from qiskit_derand.runs.cache_update import CacheUpdate, Evidence
 
 
 @pytest.mark.parametrize("width", [0, 2])
@@ -22,7 +22,7 @@ def test_the_nearest_of_the_newest_is_recalled_and_snapshots_stay_as_they_were(m
     kept, plain, views = memory.Memory(), [], []
     for _ in range(60):
         new = [drawn() for _ in range(rng.integers(12))]
-        kept.keep(Lessons(evidence=new))
+        kept.keep(CacheUpdate(evidence=new))
         for each in new:
             others = [e for e in plain if (e.key, *e.angles) != (each.key, *each.angles)]
             plain = [each, *others][:capacity]

@@ -9,7 +9,7 @@ from typing import Any
 from ...support.progress import checkpoint
 from ..experiment import Listener
 from ..receipts import Receipt
-from .retries import Patience, is_denial, passes
+from .retries import RetryPolicy, is_denial, passes
 from .submitter import Expected, Submitter, job_name
 
 _FAILED = ("ERROR", "CANCELLED")
@@ -21,7 +21,7 @@ class ProviderError(RuntimeError):
 
 
 @dataclass(eq=False)
-class Parcel:
+class PendingJob:
     """One job, from before it is sent until its outcomes are in its `receipt`."""
 
     name: str
@@ -39,10 +39,10 @@ class Dispatcher:
 
     def __init__(self, submitter: Submitter, listener: Listener) -> None:
         self._submitter, self._listener, self._receipts = submitter, listener, listener.receipts
-        self._patience = Patience()
+        self._patience = RetryPolicy()
         self._failures: list[tuple[str, BaseException | None]] = []
 
-    def send(self, parcels: list[Parcel]) -> None:
+    def send(self, parcels: list[PendingJob]) -> None:
         self._receipts.settled([parcel.name for parcel in parcels])
         for parcel in parcels:
             checkpoint()
@@ -61,7 +61,7 @@ class Dispatcher:
                 break
         self._listener.all_submitted()
 
-    def collect(self, parcel: Parcel) -> None:
+    def collect(self, parcel: PendingJob) -> None:
         """Wait for a job that was sent, and fill in its receipt."""
         if parcel.job is None:
             return
@@ -78,7 +78,7 @@ class Dispatcher:
             parcel.receipt = Receipt(name, returned, self._submitter.ran_at(parcel.job))
             self._receipts.put(parcel.name, parcel.receipt)
 
-    def fail(self, parcel: Parcel, what: str, error: BaseException | None = None) -> None:
+    def fail(self, parcel: PendingJob, what: str, error: BaseException | None = None) -> None:
         """Note a failure. Unless the job may yet be fetched, a resumed run sends it anew."""
         name = parcel.receipt.job_id if parcel.receipt else job_name(parcel.job)
         self._failures.append((f"job {name} {what}", error))
@@ -92,17 +92,17 @@ class Dispatcher:
             message = "; ".join(text for text, _ in self._failures)
             raise ProviderError(message) from self._failures[0][1]
 
-    def _submit(self, parcel: Parcel) -> None:
+    def _submit(self, parcel: PendingJob) -> None:
         payload, tag = self._submitter.payload(parcel.pubs()), self._tag(parcel)
         self._receipts.put(parcel.name, Receipt())
         self._adopt(parcel, self._submitter.submit(payload, parcel.shots, parcel.seed, tag))
 
-    def _adopt(self, parcel: Parcel, job: Any) -> None:
+    def _adopt(self, parcel: PendingJob, job: Any) -> None:
         parcel.job = job
         self._receipts.put(parcel.name, Receipt(job_name(job)))
         self._listener.submitted(job_name(job), job)
 
-    def _resume(self, parcel: Parcel) -> bool:
+    def _resume(self, parcel: PendingJob) -> bool:
         """Take over a job that an earlier process sent, if there is one to be had."""
         receipt, submitter = self._receipts.get(parcel.name), self._submitter
         if receipt is None:
@@ -129,7 +129,7 @@ class Dispatcher:
             self._adopt(parcel, alive[0])
         return bool(alive)
 
-    def _retrieved(self, parcel: Parcel, job_id: str, has_raised: bool) -> Any | None:
+    def _retrieved(self, parcel: PendingJob, job_id: str, has_raised: bool) -> Any | None:
         """None if the provider cannot give it. A job is given up only at its second error."""
         job = None
         try:
@@ -149,7 +149,7 @@ class Dispatcher:
             raise
         return job
 
-    def _tag(self, parcel: Parcel) -> str | None:
+    def _tag(self, parcel: PendingJob) -> str | None:
         return None if self._receipts.prefix is None else f"derand-{parcel.name[:16]}"
 
 

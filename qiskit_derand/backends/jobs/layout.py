@@ -28,7 +28,7 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RowLayout:
     """All rows of a job have the same shots; a basis that needs more is repeated."""
 
     rows: list[np.ndarray]
@@ -63,7 +63,7 @@ class Layout:
 class Collector:
     """Sorts what jobs return, in any order, back into experiments."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: RowLayout) -> None:
         self._layout = layout
         self._parts: list[dict[int, Rows]] = [{} for _ in layout.rows]
 

@@ -22,7 +22,7 @@ class Limits:
     instructions: int = sys.maxsize
 
 
-class Batch(NamedTuple):
+class RowBlock(NamedTuple):
     """Consecutive rows of one experiment that have the same shots."""
 
     span: Span
@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     """What each row counts toward `Limits.instructions`."""
 
 
-def pack_jobs(batches: list[Batch], limits: dict[int, Limits]) -> tuple[list[Piece], list[int]]:
+def pack_jobs(batches: list[RowBlock], limits: dict[int, Limits]) -> tuple[list[Piece], list[int]]:
     """The pubs of all jobs, and each job's shots a row. `limits` are by those shots."""
     rank: dict[bytes, int] = {}
     for batch in batches:

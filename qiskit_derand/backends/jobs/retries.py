@@ -18,7 +18,7 @@ _NETWORK_ERRORS = {"TransportError", "ProtocolError", "MaxRetryError", "Incomple
 _NOT_THE_NETWORK = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
 
 
-class Patience:
+class RetryPolicy:
     """Shared by the jobs of a round, so that a dead connection is waited out only once."""
 
     def __init__(self) -> None:

@@ -14,9 +14,9 @@ from ...support.bits import offsets, pack, unpack
 from ...support.progress import checkpoint
 from ..experiment import Experiment, Listener, Load, State
 from ..timing import duration, seconds
-from .dispatch import Dispatcher, Parcel
-from .layout import Collector, Layout, Piece, Span
-from .packing import Batch, on_few_levels, pack_jobs
+from .dispatch import Dispatcher, PendingJob
+from .layout import Collector, Piece, RowLayout, Span
+from .packing import RowBlock, on_few_levels, pack_jobs
 from .submitter import Expected, Submitter, fresh_seed
 
 NOTE_KEY = "qiskit_derand"
@@ -73,7 +73,7 @@ class RowExecutor:
             name = hashlib.sha256(f"{digest} {job} {seed}".encode()).hexdigest()
             pubs = partial(self._pubs, job, seed, note, layout, experiments)
             expected = [self._expected(piece, experiments) for piece in layout.pieces_of(job)]
-            parcels.append(Parcel(name, expected, pubs, row_shots, seed))
+            parcels.append(PendingJob(name, expected, pubs, row_shots, seed))
 
         dispatcher, collector = Dispatcher(self._submitter, listener), Collector(layout)
         dispatcher.send(parcels)
@@ -106,7 +106,7 @@ class RowExecutor:
 
     def _lay_out(
         self, experiments: Sequence[Experiment], step: int, rng: np.random.Generator
-    ) -> tuple[Layout, list[int]]:
+    ) -> tuple[RowLayout, list[int]]:
         """The layout, and the shots that each job gives a row."""
         rows, flips, batches = [], [], []
         instructions: dict[tuple[bytes, int], int] = {}
@@ -119,11 +119,13 @@ class RowExecutor:
                 if (key, shots) not in instructions:
                     instructions[key, shots] = self._submitter.instructions(template.circuit, shots)
                 span = Span(index, int(first), int(first) + count)
-                batches.append(Batch(span, shots, key, template.register, instructions[key, shots]))
+                batches.append(
+                    RowBlock(span, shots, key, template.register, instructions[key, shots])
+                )
         limits = {each.shots: self._submitter.limits(each.shots) for each in batches}
         pieces, job_shots = pack_jobs(batches, limits)
         is_twirled = self._twirls_gates or self._submitter.twirls
-        return Layout(rows, flips, pieces, self._rows_per_step * is_twirled), job_shots
+        return RowLayout(rows, flips, pieces, self._rows_per_step * is_twirled), job_shots
 
     def _rows(self, shots: np.ndarray, step: int) -> tuple[np.ndarray, list[tuple[int, int]]]:
         """The rows of each basis, and in their order runs of so many rows of so many shots."""
@@ -154,7 +156,7 @@ class RowExecutor:
         job: int,
         seed: int,
         note: str | None,
-        layout: Layout,
+        layout: RowLayout,
         experiments: Sequence[Experiment],
     ) -> list[tuple]:
         rng = np.random.default_rng([seed, 1])
@@ -167,7 +169,7 @@ class RowExecutor:
     def _pub(
         self,
         piece: Piece,
-        layout: Layout,
+        layout: RowLayout,
         experiments: Sequence[Experiment],
         rng: np.random.Generator,
     ) -> tuple:
@@ -185,7 +187,7 @@ class RowExecutor:
 
 
 def _digest(
-    prefix: str | None, experiments: Sequence[Experiment], layout: Layout, shots: list[int]
+    prefix: str | None, experiments: Sequence[Experiment], layout: RowLayout, shots: list[int]
 ) -> str:
     """Of what a round's jobs measure, if their receipts are kept.
 

@@ -16,7 +16,7 @@ from qiskit_derand.chemistry.electrons.orbitals import MolecularOrbitals
 ARGUMENT, DEFAULT = "argument", "default"
 
 
-class Settings(NamedTuple):
+class SystemSpecification(NamedTuple):
     """What the caller or a source says about a molecule. None where it says nothing."""
 
     basis: str | None = None
@@ -48,7 +48,9 @@ class System:
     """The unit in which the coordinates came, and who said so."""
 
 
-def fill(neutral: int, size: int, given: Settings, stated: Settings, source: str) -> Filling:
+def fill(
+    neutral: int, size: int, given: SystemSpecification, stated: SystemSpecification, source: str
+) -> Filling:
     """Put electrons into ``size`` orbitals. What was ``given`` wins over what a source ``stated``.
 
     ``neutral`` is the number of electrons at a charge of 0.
@@ -79,7 +81,11 @@ def _choose(given: int | None, stated: int | None, default: int, source: str) ->
 
 
 def system_of_atoms(
-    name: str, atoms: Sequence[Atom], given: Settings, stated: Settings, source: str
+    name: str,
+    atoms: Sequence[Atom],
+    given: SystemSpecification,
+    stated: SystemSpecification,
+    source: str,
 ) -> System:
     """Atoms in a named all-electron basis. Quick: nothing is solved yet."""
     basis = DEFAULT_BASIS if given.basis is None else given.basis
@@ -99,8 +105,8 @@ def system_of_mole(
     atoms: Sequence[Atom],
     basis: str,
     neutral: gto.Mole,
-    given: Settings,
-    stated: Settings,
+    given: SystemSpecification,
+    stated: SystemSpecification,
     source: str,
 ) -> System:
     """The ``neutral`` molecule, with its charge and spin settled."""
@@ -119,8 +125,8 @@ def system_of_integrals(
     atoms: Sequence[Atom],
     integrals: Integrals,
     electrons: int,
-    given: Settings,
-    stated: Settings,
+    given: SystemSpecification,
+    stated: SystemSpecification,
     source: str,
 ) -> System:
     """Integrals for this many electrons. The atoms and their charge may be unknown."""

@@ -6,7 +6,7 @@ import re
 from pyscf import gto
 
 from qiskit_derand.chemistry.electrons.geometry import check_atom_count, make_atom, make_geometry
-from qiskit_derand.chemistry.electrons.system import Settings
+from qiskit_derand.chemistry.electrons.system import SystemSpecification
 from qiskit_derand.chemistry.formats.text import Line, parse_number, split_fields
 from qiskit_derand.chemistry.formats.xyz import Structure, in_angstrom, parse_xyz
 from qiskit_derand.chemistry.formats.xyz_columns import parse_element
@@ -17,7 +17,7 @@ def is_atom_string(text: str) -> bool:
     return bool(re.search(r"[;\n]|^\w+[\s,]+[-+.\d]\S*[\s,]", text.strip()))
 
 
-def parse_geometry(text: str, given: Settings) -> Structure:
+def parse_geometry(text: str, given: SystemSpecification) -> Structure:
     """Atoms from a Z-matrix, an atom string or the text of an XYZ file."""
     rows = [
         Line(number, row.strip(), fields)
@@ -32,7 +32,7 @@ def parse_geometry(text: str, given: Settings) -> Structure:
     # PySCF evaluates this text, so it is written afresh from the numbers.
     clean = "\n".join(_z_matrix_row(row, index) for index, row in enumerate(rows))
     atoms = [make_atom(*atom) for atom in gto.from_zmatrix(clean)]
-    return Structure(make_geometry(in_angstrom(atoms, given.unit)), Settings())
+    return Structure(make_geometry(in_angstrom(atoms, given.unit)), SystemSpecification())
 
 
 def _z_matrix_row(row: Line, earlier: int) -> str:

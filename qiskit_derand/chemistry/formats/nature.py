@@ -8,14 +8,18 @@ from qiskit_nature.units import DistanceUnit
 
 from qiskit_derand.chemistry.electrons.geometry import Atom, formula, make_atom
 from qiskit_derand.chemistry.electrons.integrals import Integrals, check_orbital_count
-from qiskit_derand.chemistry.electrons.system import Settings, System, system_of_integrals
+from qiskit_derand.chemistry.electrons.system import (
+    System,
+    SystemSpecification,
+    system_of_integrals,
+)
 from qiskit_derand.chemistry.formats.xyz import in_angstrom
 from qiskit_derand.chemistry.formats.xyz_columns import parse_element
 
 _TOLERANCE = 1e-7  # In Hartree.
 
 
-def read_problem(problem: ElectronicStructureProblem, given: Settings) -> System:
+def read_problem(problem: ElectronicStructureProblem, given: SystemSpecification) -> System:
     """The problem's own integrals and constants. Nothing is computed again from its geometry."""
     if problem.basis == ElectronicBasis.AO:
         raise ValueError("the problem is in atomic orbitals; transform it to the MO basis")
@@ -24,7 +28,7 @@ def read_problem(problem: ElectronicStructureProblem, given: Settings) -> System
     alpha, beta = map(int, problem.num_particles)
     atoms = _atoms(problem)
     charge = None if problem.molecule is None else int(problem.molecule.charge)
-    stated = Settings(charge=charge, spin=abs(alpha - beta))
+    stated = SystemSpecification(charge=charge, spin=abs(alpha - beta))
     name = formula(atoms) or "problem"
     return system_of_integrals(
         name, atoms, _integrals(problem), alpha + beta, given, stated, "problem"

@@ -16,8 +16,8 @@ from qiskit_derand.chemistry.electrons.geometry import (
     make_geometry,
 )
 from qiskit_derand.chemistry.electrons.system import (
-    Settings,
     System,
+    SystemSpecification,
     system_of_atoms,
     system_of_integrals,
 )
@@ -40,7 +40,7 @@ MAX_GEOMETRY_BYTES = 1_000_000
 MAX_FCIDUMP_BYTES = 250_000_000
 
 
-def read_source(source: Source, given: Settings) -> System:
+def read_source(source: Source, given: SystemSpecification) -> System:
     """The molecule that ``source`` describes, with what was ``given`` in place of its own."""
     if isinstance(source, gto.MoleBase):
         _refuse_unit(given, "a PySCF Mole")
@@ -50,7 +50,7 @@ def read_source(source: Source, given: Settings) -> System:
         return read_problem(source, given)
     if isinstance(source, str) and (name := known_name(source)):
         _refuse_unit(given, "a named molecule")
-        return system_of_atoms(name, NAMED_GEOMETRIES[name], given, Settings(), "name")
+        return system_of_atoms(name, NAMED_GEOMETRIES[name], given, SystemSpecification(), "name")
     if isinstance(source, str | os.PathLike):
         return _read_file_or_text(source, given)
     if isinstance(source, bytes) or not isinstance(source, Iterable):
@@ -60,15 +60,15 @@ def read_source(source: Source, given: Settings) -> System:
         )
     pairs = cast(Iterable[tuple[str, Sequence[float]]], source)
     atoms = make_geometry(in_angstrom(make_geometry(pairs), given.unit))
-    return system_of_atoms(formula(atoms), atoms, given, Settings(), "atoms")
+    return system_of_atoms(formula(atoms), atoms, given, SystemSpecification(), "atoms")
 
 
-def _refuse_unit(given: Settings, what: str) -> None:
+def _refuse_unit(given: SystemSpecification, what: str) -> None:
     if given.unit is not None:
         raise ValueError(f"a unit does not apply to {what}")
 
 
-def _read_file_or_text(source: str | os.PathLike[str], given: Settings) -> System:
+def _read_file_or_text(source: str | os.PathLike[str], given: SystemSpecification) -> System:
     name = os.fspath(source)
     path = os.path.expanduser(name) if "\0" not in name else ""
     if os.path.exists(path) and not os.path.isdir(path):
@@ -107,7 +107,7 @@ def _read_file(path: Path) -> str:
     raise ValueError(f"the file is larger than the limit of {MAX_FCIDUMP_BYTES:,} bytes")
 
 
-def _read_text(text: str, name: str | None, given: Settings, source: str) -> System:
+def _read_text(text: str, name: str | None, given: SystemSpecification, source: str) -> System:
     if not fcidump.is_fcidump(text) and "fcidump" not in Path(name or "").suffix.lower():
         atoms, stated = parse_geometry(text, given)
         return system_of_atoms(name or formula(atoms), atoms, given, stated, source)
@@ -118,6 +118,6 @@ def _read_text(text: str, name: str | None, given: Settings, source: str) -> Sys
             f"ISYM={header.symmetry} is ignored: the ground state is the lowest of any symmetry",
             stacklevel=2,
         )
-    integrals, stated = fcidump.parse_integrals(text, header), Settings(spin=header.spin)
+    integrals, stated = fcidump.parse_integrals(text, header), SystemSpecification(spin=header.spin)
     name = name or "FCIDUMP"
     return system_of_integrals(name, (), integrals, header.electrons, given, stated, source)

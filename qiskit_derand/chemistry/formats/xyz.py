@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pyscf.data.nist import BOHR
 
 from qiskit_derand.chemistry.electrons.geometry import Atom, check_atom_count, make_geometry
-from qiskit_derand.chemistry.electrons.system import Settings
+from qiskit_derand.chemistry.electrons.system import SystemSpecification
 from qiskit_derand.chemistry.formats import xyz_columns, xyz_comment
 from qiskit_derand.chemistry.formats.text import Line, is_number, split_fields
 from qiskit_derand.chemistry.formats.xyz_columns import NUMBERED, PLAIN, Columns
@@ -21,7 +21,7 @@ class Structure(NamedTuple):
     """Atoms in Ångström, and what their source says about them."""
 
     atoms: tuple[Atom, ...]
-    stated: Settings
+    stated: SystemSpecification
 
 
 class _Parts(NamedTuple):
@@ -30,7 +30,7 @@ class _Parts(NamedTuple):
     lines: list[Line]
 
 
-def parse_xyz(text: str, given: Settings) -> Structure:
+def parse_xyz(text: str, given: SystemSpecification) -> Structure:
     """The one geometry in the text. The comment is not asked for what is ``given``."""
     comment, columns, lines = _split(text)
     check_atom_count(len(lines))
@@ -48,7 +48,7 @@ def parse_xyz(text: str, given: Settings) -> Structure:
         electrons = sum(atom.atomic_number for atom in atoms)
         electrons -= (given.charge or 0) if charge is None else charge
         spin = _spin(parts, electrons)
-    return Structure(geometry, Settings(charge=charge, spin=spin, unit=unit))
+    return Structure(geometry, SystemSpecification(charge=charge, spin=spin, unit=unit))
 
 
 def in_angstrom(atoms: Sequence[Atom], unit: str | None) -> list[Atom]:
@@ -56,7 +56,7 @@ def in_angstrom(atoms: Sequence[Atom], unit: str | None) -> list[Atom]:
     return [Atom(symbol, tuple(scale * x for x in position)) for symbol, position in atoms]
 
 
-def _charge(parts: _Parts, atoms: list[Atom], given: Settings) -> int | None:
+def _charge(parts: _Parts, atoms: list[Atom], given: SystemSpecification) -> int | None:
     try:
         charge = xyz_comment.read_charge(parts.comment)
         if charge is None:

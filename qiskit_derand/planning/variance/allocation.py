@@ -19,13 +19,13 @@ from ...support.jit import kernel
 from ...support.progress import steps
 from .blocks import MAX_BLOCK
 from .cholesky import factor, solve
-from .model import Columns, Model
+from .model import BlockCoefficients, Model
 from .patterns import Patterns, find_patterns
 
 _REFRESH_EFFORT = 400
 
 
-class Solution(NamedTuple):
+class AllocationArrays(NamedTuple):
     """The working arrays of an allocation."""
 
     pattern_shots: np.ndarray
@@ -45,7 +45,7 @@ class Allocator:
         self.model, self.bases, self.priorities = model, bases, priorities
         self.patterns = find_patterns(model, bases)
         count, columns = len(self.patterns.block), model.columns
-        self.solution = Solution(
+        self.solution = AllocationArrays(
             np.zeros(count),
             np.ones(len(model.blocks.string)),
             np.empty(len(columns.block)),
@@ -101,8 +101,8 @@ class Allocator:
 def _solve_blocks(
     patterns: Patterns,
     block_start: np.ndarray,
-    columns: Columns,
-    solution: Solution,
+    columns: BlockCoefficients,
+    solution: AllocationArrays,
     which: np.ndarray,
 ) -> None:
     """Bring λ and the patterns' gains up to date, in the blocks listed."""
@@ -164,8 +164,8 @@ def _gain(basis_start: np.ndarray, of_basis: np.ndarray, gains: np.ndarray, basi
 def _evaluate(
     patterns: Patterns,
     block_start: np.ndarray,
-    columns: Columns,
-    solution: Solution,
+    columns: BlockCoefficients,
+    solution: AllocationArrays,
     shots: np.ndarray,
 ) -> np.ndarray:
     basis_start, of_basis = patterns.basis_start, patterns.of_basis
@@ -188,8 +188,8 @@ def _evaluate(
 def _hand_out(
     patterns: Patterns,
     block_start: np.ndarray,
-    columns: Columns,
-    solution: Solution,
+    columns: BlockCoefficients,
+    solution: AllocationArrays,
     gains: np.ndarray,
     counts: np.ndarray,
     spare: int,

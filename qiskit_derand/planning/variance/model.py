@@ -19,7 +19,7 @@ _TERMS_PER_CHUNK = 512
 _FLIPPED_SAMPLES = 8
 
 
-class Columns(NamedTuple):
+class BlockCoefficients(NamedTuple):
     """A *column* is one observable's coefficients on the members of one block."""
 
     of_block: np.ndarray
@@ -136,14 +136,14 @@ class Model:
 
 def _columns(
     blocks: Blocks, observable: np.ndarray, member: np.ndarray, value: np.ndarray
-) -> Columns:
+) -> BlockCoefficients:
     count, block = blocks.terms.num_observables, blocks.block[member]
     keys, column = np.unique(block * count + observable, return_inverse=True)
     blocks_of, observables_of = np.divmod(keys, count)
     start = offsets(np.diff(blocks.start)[blocks_of])
     values = np.bincount(start[column] + member - blocks.start[block], value, start[-1])
     of_block = offsets(np.bincount(blocks_of, minlength=len(blocks)))
-    return Columns(of_block, blocks_of, observables_of, start, values)
+    return BlockCoefficients(of_block, blocks_of, observables_of, start, values)
 
 
 @kernel

@@ -9,7 +9,7 @@ from ...plans.plan_data import PlanData
 from ...support.bits import owners
 from ...support.jit import kernel
 from .allocation import Allocator
-from .model import Columns, Model
+from .model import BlockCoefficients, Model
 from .patterns import Patterns
 
 
@@ -90,7 +90,11 @@ def fragments_of(model: Model, fit: Fit, shots: np.ndarray) -> Fragments:
 
 @kernel
 def _weights(
-    patterns: Patterns, columns: Columns, multipliers: np.ndarray, shots: np.ndarray, count: int
+    patterns: Patterns,
+    columns: BlockCoefficients,
+    multipliers: np.ndarray,
+    shots: np.ndarray,
+    count: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each entry's basis, place among the columns' values, and weight."""
     bases, slots, weights = np.empty(count, np.int64), np.empty(count, np.int64), np.zeros(count)

@@ -15,7 +15,7 @@ from ...planning.variance.model import Model
 from ...plans.outcomes import Outcomes, Samples
 from ...plans.plan_data import PlanData
 from ...support.bits import distinct_rows, is_z_basis, parity_signs, round_up, z_basis
-from ..lessons import KnownBases
+from ..cache_update import KnownBases
 from .planners import BlindPlanner, Pilot, Planner
 from .precision import Guess
 from .task import Context, Request

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...backends.aer.noiseless import z_distribution
 from ...backends.experiment import State
+from ...circuits.folding import FOLDED, folded
 from ...circuits.rounding import roundings
-from ...circuits.twirlable import folded, twirlable
+from ...circuits.twirlable import twirlable
 from ...mitigation.estimate import ZNE
 from ...mitigation.folding import FOLDED_SCALE
-from ...mitigation.recipe import Recipe
+from ...mitigation.recipe import MitigationPlan
 from ...mitigation.symmetries import Symmetries
 from ...mitigation.twin import Twin
 from ...mitigation.verification import verified
@@ -34,7 +35,7 @@ class Variants:
         if not context.settings.mitigate_gates:
             return cls({1: state})
         base = twirlable(state.preparation, context.compiler)
-        triple, angles = folded(base, context.compiler), base.angles(state.angles)
+        triple, angles = folded(base, FOLDED, context.compiler), base.angles(state.angles)
         by_scale = {
             1: State(base.preparation, angles, state.qubits),
             FOLDED_SCALE: State(triple.preparation, triple.angles(angles), state.qubits),
@@ -55,13 +56,15 @@ class Variants:
         return Twin(self.twin_bits, self.twin.latest.outcomes)
 
 
-def checked_symmetries(request: Request, settings: Settings, faults: float | None) -> Recipe:
+def checked_symmetries(
+    request: Request, settings: Settings, faults: float | None
+) -> MitigationPlan:
     """A recipe with no method yet, and with those of the declared symmetries that may be used."""
     readings, shifts = request.symmetries, np.zeros(request.terms.num_observables)
     if not readings:
-        return Recipe({}, Symmetries.none(), shifts, faults=faults)
+        return MitigationPlan({}, Symmetries.none(), shifts, faults=faults)
     if (distribution := z_distribution(request.state)) is None:
-        return Recipe({}, readings[0], shifts, faults=faults, is_verified=False)
+        return MitigationPlan({}, readings[0], shifts, faults=faults, is_verified=False)
     scale = settings.default_shots, request.precision
     checked = [verified(each, request.terms, *distribution, *scale) for each in readings]
-    return Recipe({}, *max(checked, key=lambda each: len(each[0])), faults=faults)
+    return MitigationPlan({}, *max(checked, key=lambda each: len(each[0])), faults=faults)

@@ -14,8 +14,8 @@ import numpy as np
 from ...mitigation.estimate import SELECT, TWIN, ZNE, mitigate
 from ...mitigation.folding import FOLDED_SCALE
 from ...mitigation.reading import Stage
-from ...mitigation.readout import Calibration
-from ...mitigation.recipe import Recipe
+from ...mitigation.readout import ReadoutCalibration
+from ...mitigation.recipe import MitigationPlan
 from ...planning.paper.counting import plan_from_shots
 from ...plans.outcomes import Outcomes
 from ...plans.plan_data import PlanData
@@ -23,7 +23,7 @@ from ...records.measurement import Measurement, parts_of
 from ...support.bits import apportioned, is_z_basis, round_up
 from ..budget import Budget, Demand
 from ..calibrators import Calibrator
-from ..rounds import Order
+from ..rounds import MeasurementRequest
 from .circuits import Variants
 from .parts import parts_for
 from .precision import MARGIN, MIN_MAIN, Guess
@@ -46,8 +46,8 @@ _NO_TWIN = (
 class MitigatedTask:
     """A `Task` whose estimate comes from `mitigation.estimate`."""
 
-    def __init__(self, request: Request, context: Context, recipe: Recipe) -> None:
-        self.request, self.recipe = request, recipe
+    def __init__(self, request: Request, context: Context, recipe: MitigationPlan) -> None:
+        self.request, self.mitigation = request, recipe
         self._settings = settings = context.settings
         self._memory = context.memory
         self._readout = context.calibrators.readout
@@ -57,7 +57,9 @@ class MitigatedTask:
             self._methods = [SELECT]
         elif settings.mitigate_gates == TWIN:
             self._methods = self._methods[:1]
-            self.recipe = replace(recipe, notes=recipe.notes + [_NO_TWIN] * (ZNE in self._methods))
+            self.mitigation = replace(
+                recipe, notes=recipe.notes + [_NO_TWIN] * (ZNE in self._methods)
+            )
         self._scales = [1, FOLDED_SCALE] if ZNE in self._methods else [1]
 
         guess = Guess.for_mitigation(request.terms, settings.default_shots, request.precision)
@@ -76,7 +78,9 @@ class MitigatedTask:
         is_uncalibrated = any(each.latest is None for each in self._first_looks())
         return self.pilot_shots > 0 and (not self._seen or is_uncalibrated)
 
-    def pilot(self, budget: Budget, step: int) -> tuple[list[Order], dict[Calibrator, int]]:
+    def pilot(
+        self, budget: Budget, step: int
+    ) -> tuple[list[MeasurementRequest], dict[Calibrator, int]]:
         orders, calibrations = [], self._first_looks()
         for index, part in enumerate(self._parts if not self._seen else ()):
             plan = part.planner.pilot(step).plan
@@ -101,16 +105,18 @@ class MitigatedTask:
         methods = {
             p.name: price.method for p, price in zip(self._parts, choice.prices, strict=True)
         }
-        self.recipe = replace(self.recipe, methods=methods)
+        self.mitigation = replace(self.mitigation, methods=methods)
         twin, shared = self._variants.twin, {}
         if twin and TWIN in methods.values():
-            self.recipe = replace(self.recipe, twin=twin.name, twin_bits=self._variants.twin_bits)
+            self.mitigation = replace(
+                self.mitigation, twin=twin.name, twin_bits=self._variants.twin_bits
+            )
             shared[twin] = choice.twin
         if self._readout and set(methods.values()) != {TWIN}:
             shared[self._readout] = choice.readout
         return Demand(choice.roots.sum() ** 2, shared)
 
-    def main(self, budget: Budget, step: int) -> list[Order]:
+    def main(self, budget: Budget, step: int) -> list[MeasurementRequest]:
         """Both scales of a part get the same bases and weights, so that they measure one sum."""
         shots, orders = self._shots(budget, step), []
         for index, (part, price) in enumerate(zip(self._parts, self._choice.prices, strict=True)):
@@ -132,9 +138,9 @@ class MitigatedTask:
         return np.full(self.request.terms.num_observables, budget.variance / MARGIN)
 
     def variances(self, main: Sequence[Measurement]) -> list[np.ndarray]:
-        parts = parts_of(list(self.recipe.methods.values()), main)
-        twin = self._variants.measured_twin() if self.recipe.twin else None
-        return mitigate(parts, self.recipe.symmetries, twin, self._calibration()).by_basis
+        parts = parts_of(list(self.mitigation.methods.values()), main)
+        twin = self._variants.measured_twin() if self.mitigation.twin else None
+        return mitigate(parts, self.mitigation.symmetries, twin, self._calibration()).by_basis
 
     def _shots(self, budget: Budget, step: int) -> dict[tuple[int, int], int]:
         """By part and scale, in proportion to the square root of the price."""
@@ -154,7 +160,7 @@ class MitigatedTask:
 
     def _order(
         self, plan: PlanData, smaller: PlanData, part: int, scale: int, *, is_final: bool
-    ) -> Order:
+    ) -> MeasurementRequest:
         state, selects = self._variants.by_scale[scale], smaller.shots >= _SHOTS_TO_SELECT
         return self.request.order(state, plan, is_final, part=part, scale=scale, selects=selects)
 
@@ -162,7 +168,7 @@ class MitigatedTask:
         """For each part, what each method would make of it."""
         twin, readout, options = self._variants.measured_twin(), self._calibration(), []
         stages = [self._stages(index) for index in range(len(self._parts))] if self._seen else []
-        pilot = PilotRun(stages, self.recipe.symmetries, twin, readout)
+        pilot = PilotRun(stages, self.mitigation.symmetries, twin, readout)
         for index, part in enumerate(self._parts):
             if stages:
                 first, own = stages[0][0], stages[index][0]
@@ -209,5 +215,5 @@ class MitigatedTask:
             looks[self._readout] = READOUT_PILOT
         return looks
 
-    def _calibration(self) -> Calibration | None:
+    def _calibration(self) -> ReadoutCalibration | None:
         return self._readout.expected(self.request.state.qubits) if self._readout else None

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ...mitigation.readout import Calibration
-from ...mitigation.recipe import Recipe
+from ...mitigation.readout import ReadoutCalibration
+from ...mitigation.recipe import MitigationPlan
 from ...planning.paper.counting import plan_from_shots
 from ...plans.estimates import evaluate
 from ...plans.plan_data import PlanData
@@ -19,7 +19,7 @@ from ...records.measurement import Measurement
 from ...support.bits import unpack
 from ..budget import Budget, Demand
 from ..calibrators import Calibrator
-from ..rounds import Order
+from ..rounds import MeasurementRequest
 from .adaptive import planner_for
 from .planners import Pilot
 from .precision import MARGIN, MIN_MAIN, Guess, guessed_exposures, least_plan
@@ -31,8 +31,8 @@ class PlainTask:
 
     fewest_steps = FEWEST_STEPS
 
-    def __init__(self, request: Request, context: Context, recipe: Recipe | None) -> None:
-        self.request, self.recipe = request, recipe
+    def __init__(self, request: Request, context: Context, recipe: MitigationPlan | None) -> None:
+        self.request, self.mitigation = request, recipe
         self._settings, self._readout = context.settings, context.calibrators.readout
         self._guess = Guess.of(request.terms, context.settings.default_shots, request.precision)
         self.pilot_shots, self.least_shots = self._guess.z_shots, self._guess.least_shots
@@ -47,7 +47,9 @@ class PlainTask:
     def wants_pilot(self) -> bool:
         return self._planner.wants_pilot
 
-    def pilot(self, budget: Budget, step: int) -> tuple[list[Order], dict[Calibrator, int]]:
+    def pilot(
+        self, budget: Budget, step: int
+    ) -> tuple[list[MeasurementRequest], dict[Calibrator, int]]:
         """The pilot, weighted by its share. Each shot weighs no more than a main shot will."""
         self._pilot = pilot = self._planner.pilot(step)
         counted = pilot.diagonal_shots, pilot.off_diagonal_shots
@@ -84,7 +86,7 @@ class PlainTask:
         overall = self.request.overall
         return Demand(overall(own), {self._readout: overall(shared) * calibration.shots})
 
-    def main(self, budget: Budget, step: int) -> list[Order]:
+    def main(self, budget: Budget, step: int) -> list[MeasurementRequest]:
         """The plan for whatever the pilot does not carry."""
         if budget.precision is None:
             self._settings.check_enough(budget.main, step)
@@ -114,7 +116,7 @@ class PlainTask:
     def variances(self, main: Sequence[Measurement]) -> list[np.ndarray]:
         return evaluate([each.measured for each in main], self._calibration()).by_basis
 
-    def _calibration(self) -> Calibration | None:
+    def _calibration(self) -> ReadoutCalibration | None:
         return self._readout.expected(self.request.state.qubits) if self._readout else None
 
     def _first_try(self) -> float:

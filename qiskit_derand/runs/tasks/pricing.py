@@ -14,7 +14,7 @@ import numpy as np
 from ...mitigation.estimate import SELECT, TWIN, ZNE, Part, decay_priors, mitigate
 from ...mitigation.folding import FOLDED_SCALE, Prior
 from ...mitigation.reading import Stage
-from ...mitigation.readout import Calibration
+from ...mitigation.readout import ReadoutCalibration
 from ...mitigation.symmetries import Symmetries
 from ...mitigation.twin import Twin
 from ..budget import Budget
@@ -92,7 +92,7 @@ class PilotRun:
     stages: list[list[Stage]]
     symmetries: Symmetries
     twin: Twin | None
-    readout: Calibration | None
+    readout: ReadoutCalibration | None
 
     def price(self, index: int, part: PlannedPart, method: str, unit: np.ndarray) -> Price:
         """The planner's own price `unit`, times what the method does to the pilot's variance."""
@@ -123,7 +123,7 @@ class PilotRun:
 
 
 def guessed_price(
-    part: PlannedPart, method: str, unit: np.ndarray, readout: Calibration | None
+    part: PlannedPart, method: str, unit: np.ndarray, readout: ReadoutCalibration | None
 ) -> Price:
     """Without a pilot."""
     own, exposed = {1: unit * (1 if method == SELECT else 2)}, 0 * unit

@@ -9,6 +9,7 @@ from ...backends.device import Device
 from ...backends.experiment import Executor, State
 from ...circuits.compiler import Compiler, Preparation
 from ...records.journal import Call
+from ...records.run_data import RunData
 from ..calibrators import Calibrators, ReadoutCalibrator
 from ..memory import Snapshot
 from ..placement import seen_from
@@ -25,6 +26,7 @@ _LARGEST_PRECISION = 1e100
 
 def set_up(
     pubs: Sequence[Pub],
+    data: RunData,
     device: Device,
     settings: Settings,
     memory: Snapshot,
@@ -49,13 +51,15 @@ def set_up(
     if corrects_readout and requests:
         qubits = sorted({int(qubit) for state in states for qubit in state.qubits})
         zero_state = State(compiler.idle(qubits[-1] + 1), np.zeros(0), np.array(qubits))
-        errors = call.fact(f"readout {qubits}", lambda: device.readout_errors(qubits))
+        errors = call.fact(f"readout {qubits}", lambda: device.error_rates.readout(qubits))
         readout = ReadoutCalibrator(zero_state, errors, memory)
     context = Context(settings, memory, rng, compiler, Calibrators(readout, memory))
 
     @cache
     def faults(preparation: Preparation) -> float | None:
-        return call.fact(f"faults {preparation.key.hex()}", lambda: device.faults(preparation))
+        return call.fact(
+            f"faults {preparation.key.hex()}", lambda: device.error_rates.faults(preparation)
+        )
 
     tasks: list[Task] = []
     for request in requests:

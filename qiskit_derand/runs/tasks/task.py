@@ -8,7 +8,7 @@ import numpy as np
 
 from ...backends.experiment import Experiment, State
 from ...circuits.compiler import Compiler
-from ...mitigation.recipe import Recipe
+from ...mitigation.recipe import MitigationPlan
 from ...mitigation.symmetries import Symmetries
 from ...paulis.terms import Terms
 from ...plans.outcomes import Samples
@@ -17,7 +17,7 @@ from ...records.measurement import Measurement
 from ..budget import Budget, Demand
 from ..calibrators import Calibrator, Calibrators
 from ..memory import Snapshot
-from ..rounds import Order
+from ..rounds import MeasurementRequest
 from ..settings import Settings
 
 FEWEST_STEPS = 16
@@ -39,10 +39,12 @@ class Request:
     symmetries: list[Symmetries]
     """Each way to read the declared ones."""
 
-    def order(self, state: State, plan: PlanData, is_final: bool, **details: Any) -> Order:
+    def order(
+        self, state: State, plan: PlanData, is_final: bool, **details: Any
+    ) -> MeasurementRequest:
         """`state` is this request's own, or a variant of it."""
         measurement = Measurement(self.pub, self.index, state.qubits, plan, is_final, **details)
-        return Order(Experiment(state, plan.bases, plan.shots), measurement)
+        return MeasurementRequest(Experiment(state, plan.bases, plan.shots), measurement)
 
     def overall(self, variances: np.ndarray) -> float:
         """A budget minimises the observables' sum, and a precision holds for the largest."""
@@ -72,19 +74,21 @@ class Task(Protocol):
     """How many steps its main round should at least have."""
 
     @property
-    def recipe(self) -> Recipe | None: ...
+    def mitigation(self) -> MitigationPlan | None: ...
 
     @property
     def wants_pilot(self) -> bool: ...
 
-    def pilot(self, budget: Budget, step: int) -> tuple[list[Order], dict[Calibrator, int]]:
+    def pilot(
+        self, budget: Budget, step: int
+    ) -> tuple[list[MeasurementRequest], dict[Calibrator, int]]:
         """Its own orders, and the calibrations of which it needs a first look."""
 
     def learn(self, pilot: Sequence[Measurement]) -> None: ...
 
     def demand(self, budget: Budget) -> Demand: ...
 
-    def main(self, budget: Budget, step: int) -> list[Order]:
+    def main(self, budget: Budget, step: int) -> list[MeasurementRequest]:
         """It may be asked several times, to compare steps."""
 
     def release(self) -> None:

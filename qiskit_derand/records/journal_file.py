@@ -18,11 +18,11 @@ _HEADER = json.dumps({"format": _FORMAT, "version": _VERSION}).encode() + b"\n"
 _ENTRY = re.compile(rb'\{"key": "([^"]*)", "crc32": (\d+), "value": (.*)\}\s*')
 _LONGEST_HEADER = 256
 
-_open: weakref.WeakValueDictionary[tuple[int, int], "Logbook"] = weakref.WeakValueDictionary()
+_open: weakref.WeakValueDictionary[tuple[int, int], "JournalFile"] = weakref.WeakValueDictionary()
 _opening = threading.Lock()
 
 
-class Logbook:
+class JournalFile:
     """A header line, then one line for each entry. A later entry replaces one with its key.
 
     Only the positions of entries are held in memory, so no operation slows as the file grows.
@@ -42,7 +42,7 @@ class Logbook:
             raise
 
     @staticmethod
-    def at(name: FilePath) -> "Logbook":
+    def at(name: FilePath) -> "JournalFile":
         """The one logbook that this process has for a file, created if there is none."""
         path = Path(name).expanduser().resolve()
         if not path.parent.is_dir():
@@ -52,7 +52,7 @@ class Logbook:
         with _opening:
             book = _open.get(_identity(path)) if path.exists() else None
             if book is None:
-                book = Logbook(path)
+                book = JournalFile(path)
                 _open[_identity(path)] = book
             else:
                 book._catch_up()

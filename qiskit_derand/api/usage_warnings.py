@@ -17,7 +17,7 @@ _ROUNDING, _TINY_STEP = 1e-13, 2e-5
 """SciPy's finite differences step by 1e-8 to 1e-5."""
 
 
-class Adviser:
+class UsageWarnings:
     def __init__(self, is_aer_by_default: bool) -> None:
         self._is_aer_by_default = is_aer_by_default
         self._last_values: Cache[np.ndarray] = Cache(16)

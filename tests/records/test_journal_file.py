@@ -11,7 +11,7 @@ import pytest
 from cloud import SYMMETRIES, Cloud, pub_at, value_at
 from helpers import assert_within_error, estimate
 from qiskit_derand import DerandomizedEstimator
-from qiskit_derand.records.logbook import Logbook
+from qiskit_derand.records.journal_file import JournalFile
 
 SAMPLE = Path(__file__).parents[1] / "data" / "journal-v1.jsonl"
 
@@ -40,15 +40,15 @@ def test_the_version_1_sample_replays_without_a_shot(tmp_path, saved):
 
 
 def test_a_tail_torn_at_any_byte_costs_that_entry_alone(tmp_path):
-    book = Logbook.at(tmp_path / "whole")
+    book = JournalFile.at(tmp_path / "whole")
     book.put("a", [1])
     book.put("b", {"c": 2})
     text = book.path.read_bytes()
     ends = [index for index, byte in enumerate(text) if byte == ord("\n")]
     for size in range(len(text)):
         (path := tmp_path / str(size)).write_bytes(text[:size])
-        Logbook.at(path).put("d", 3)
-        again = Logbook.at(shutil.copy(path, tmp_path / f"{size} again"))
+        JournalFile.at(path).put("d", 3)
+        again = JournalFile.at(shutil.copy(path, tmp_path / f"{size} again"))
         expected = [[1] if size >= ends[1] else None, {"c": 2} if size >= ends[2] else None, 3]
         assert [again.get(key) for key in "abd"] == expected
 

@@ -36,7 +36,7 @@ class KnownBases:
 
 
 @dataclass(frozen=True, eq=False)
-class Calibrated:
+class CalibrationRecord:
     """The outcomes of a twin, or with no `name` of the zero state."""
 
     name: str | None
@@ -48,10 +48,10 @@ class Calibrated:
 
 
 @dataclass(eq=False)
-class Lessons:
+class CacheUpdate:
     bases: dict[bytes, KnownBases] = field(default_factory=dict)
     evidence: list[Evidence] = field(default_factory=list)
-    calibrations: list[Calibrated] = field(default_factory=list)
+    calibrations: list[CalibrationRecord] = field(default_factory=list)
     queue: tuple[float, float] | None = None
     """When the device ran the last job, and how long that had waited."""
 
@@ -69,7 +69,7 @@ class Lessons:
         return cls(
             {each.key: each for each in bases},
             [Evidence(**_decoded(each)) for each in data["evidence"]],
-            [Calibrated(**_decoded(each)) for each in data["calibrations"]],
+            [CalibrationRecord(**_decoded(each)) for each in data["calibrations"]],
             data["queue"],
         )
 
