@@ -13,7 +13,8 @@ _package = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_tex
 project = _package["project"]["name"]
 release = _package["project"]["version"]
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "tutorials"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 
 smartquotes_action = "D"  # dashes only: docstrings quote strings that a reader may copy

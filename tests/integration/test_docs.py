@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])
-NOTEBOOKS = sorted(DOCS.glob("tutorials/*.ipynb"))
+NOTEBOOKS = sorted(ROOT.glob("tutorials/*.ipynb"))
 
 
 def name_of(page):
