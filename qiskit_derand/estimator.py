@@ -27,6 +27,7 @@ from .api.settings import (
 from .api.usage_warnings import UsageWarnings
 from .backends.device import Device
 from .backends.identity import digest
+from .backends.usage import Meter, Usage
 from .mitigation.warning import MitigationWarning
 from .planning.strategies import check_strategy
 from .records.journal import Call, Journal
@@ -35,7 +36,7 @@ from .runs.cache_update import CacheUpdate
 from .runs.job import EstimatorJob, wait_until_submitted
 from .runs.memory import Memory
 from .runs.pubs import Pub, read_pub
-from .runs.settings import Settings
+from .runs.settings import UNLIMITED_SHOTS, Settings
 from .runs.workflow import Cost, Workflow
 from .support.checks import positive_count, positive_number
 from .support.storage import FilePath
@@ -61,6 +62,8 @@ class DerandomizedEstimator(BaseEstimatorV2):
             wrong one costs shots and adds no bias.
         max_shots: A pub that would cost more is refused before it is spent. None for no limit.
         max_bases: The most distinct bases for one parameter set, the pilot's included.
+        max_qpu_seconds: The most device time for all calls together, counted as in `usage`. A call
+            that would pass it raises `ValueError`. A Session's idle time is billed but not counted.
         mitigate_readout: Whether to twirl measurements and correct them with a calibration. By
             default on for IBM devices, real or fake, and with `mitigate_gates`.
         mitigate_gates: True twirls the gates, and undoes their noise with a Clifford twin or by
@@ -91,6 +94,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
         reference: Reference | None = None,
         max_shots: int | None = 100_000_000,
         max_bases: int | None = None,
+        max_qpu_seconds: float | None = None,
         mitigate_readout: bool | None = None,
         mitigate_gates: bool | str = False,
         symmetries: Iterable[tuple[Any, float]] | None = None,
@@ -108,7 +112,9 @@ class DerandomizedEstimator(BaseEstimatorV2):
         self._settings = Settings(
             strategy=strategy,
             default_shots=positive_count("default_shots", default_shots),
-            max_shots=2**52 if max_shots is None else positive_count("max_shots", max_shots),
+            max_shots=UNLIMITED_SHOTS
+            if max_shots is None
+            else positive_count("max_shots", max_shots),
             max_bases=None if max_bases is None else positive_count("max_bases", max_bases),
             reference=None if reference is None else read_reference(reference),
             mitigate_readout=mitigate_readout,
@@ -122,6 +128,10 @@ class DerandomizedEstimator(BaseEstimatorV2):
         self._memory, self._lock = Memory(), threading.Lock()
         self._adviser = UsageWarnings(is_aer_by_default=mode is None and sampler is None)
         self._adviser.on_use()
+        if max_qpu_seconds is not None:
+            max_qpu_seconds = positive_number("max_qpu_seconds", max_qpu_seconds)
+            self._adviser.on_cap(self._device.is_billed_by_the_clock)
+        self._meter = Meter(max_qpu_seconds)
         settings = with_options(self._settings, self._chosen.options)
         submitter = self._device.submitter(options=settings.sampler_options)
         self._seeds = Seeds(submitter.seed if seed is None else seed)
@@ -136,6 +146,11 @@ class DerandomizedEstimator(BaseEstimatorV2):
     def default_precision(self) -> float | None:
         """The precision of pubs that have none. If None, they spend `default_shots`."""
         return self._current_options().default_precision
+
+    @property
+    def usage(self) -> Usage:
+        """The `jobs`, `shots` and device `seconds` so far. Replayed calls add nothing."""
+        return self._meter.usage()
 
     @property
     def options(self) -> Any:
@@ -182,14 +197,14 @@ class DerandomizedEstimator(BaseEstimatorV2):
             checked = self._read(pubs, precision, settings)
             self._adviser.on_pubs(checked)
             call = self._call(checked, settings)
-            plan = partial(self._workflow, checked, settings, call)
-            job = job_for(call, checked, plan, self._collected)
+            plan = partial(self._workflow, checked, call=call)
+            job = job_for(call, checked, settings, plan, self._meter, self._collected)
         if self._device.may_close:
             wait_until_submitted(job)
         return job
 
     def dry_run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> Cost:
-        """The `jobs`, `rows`, `shots` and rough device `seconds` of `run`, with nothing spent.
+        """The `jobs`, `rows`, `shots` and device `seconds` of `run`, with nothing spent.
 
         Whatever a pilot would decide is predicted from the reference, or else state-blind.
         """

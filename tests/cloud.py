@@ -1,6 +1,7 @@
 """A provider that is not IBM. Its jobs are files, which outlive the process that sent them."""
 
 import json
+import threading
 import zlib
 
 from qiskit import QuantumCircuit
@@ -10,6 +11,8 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.result import Result
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
+
+_numbering = threading.Lock()
 
 
 def tilted():
@@ -62,11 +65,12 @@ class Cloud(BackendV2):
         assert self._shots[0] <= shots <= self._shots[1]
         assert len(circuits) <= self._circuits
         self.on("sending")
-        seed = zlib.crc32(repr((len(self.ids()), shots)).encode())
-        simulator = AerSimulator(noise_model=self.noise_model, seed_simulator=seed)
-        job = CloudJob(self, f"job-{len(self.ids()):04}")
-        result = simulator.run(circuits, shots=shots).result().to_dict()
-        (self.folder / job.job_id()).write_text(json.dumps(result, default=str))
+        with _numbering:
+            seed = zlib.crc32(repr((len(self.ids()), shots)).encode())
+            simulator = AerSimulator(noise_model=self.noise_model, seed_simulator=seed)
+            job = CloudJob(self, f"job-{len(self.ids()):04}")
+            result = simulator.run(circuits, shots=shots).result().to_dict()
+            (self.folder / job.job_id()).write_text(json.dumps(result, default=str))
         self.on("sent")
         return job
 

@@ -13,6 +13,7 @@ _ARGUMENTS = {
     "reference",
     "max_shots",
     "max_bases",
+    "max_qpu_seconds",
     "mitigate_readout",
     "mitigate_gates",
     "symmetries",

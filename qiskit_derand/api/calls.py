@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
+from ..backends.usage import Allowance, Meter
 from ..records.journal import Call, Journal
 from ..records.results import Report
 from ..runs.cache_update import CacheUpdate
 from ..runs.job import EstimatorJob
 from ..runs.pubs import Pub
 from ..runs.rounds import Progress
+from ..runs.settings import UNLIMITED_SHOTS, Settings
 from ..runs.workflow import Workflow
 
 
@@ -24,7 +26,9 @@ def as_journalled(pubs: Sequence[Pub], journal: Journal) -> list[Pub]:
 def job_for(
     call: Call,
     pubs: Sequence[Pub],
-    plan: Callable[[], Workflow],
+    settings: Settings,
+    plan: Callable[[Settings], Workflow],
+    meter: Meter,
     on_collected: Callable[[CacheUpdate, Report], None],
 ) -> EstimatorJob:
     if call.finished is not None:
@@ -36,15 +40,24 @@ def job_for(
             data, call, lambda progress: progress.job_ids.extend(job_ids), collected
         )
 
+    allowance = Allowance(meter)
     try:
-        workflow = plan()
+        workflow = plan(settings)
+        if meter.cap is not None and not call.has_begun:
+            meter.usage()  # bills may have come in
+            rehearsal = plan(replace(settings, max_shots=UNLIMITED_SHOTS))  # it guesses high
+            allowance.reserve(rehearsal.least_seconds(), "this call")
         call.begin()
     except BaseException:
+        allowance.release()
         call.abandon()
         raise
 
     def work(progress: Progress) -> None:
-        workflow.run(progress)
+        try:
+            workflow.run(progress, allowance)
+        finally:
+            allowance.release()
         call.finish(workflow.data, progress.job_ids, workflow.lessons.to_json)
 
     return EstimatorJob(workflow.data, call, work, partial(on_collected, workflow.lessons))

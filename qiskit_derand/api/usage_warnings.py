@@ -31,6 +31,14 @@ class UsageWarnings:
                 "Batch block; pass mode=session to run in it",
             )
 
+    def on_cap(self, is_billed_by_the_clock: bool) -> None:
+        if is_billed_by_the_clock:
+            self._say(
+                "clock",
+                "a Session is billed by the wall clock, and max_qpu_seconds counts only its jobs; "
+                "bound the session with its max_time, or use a Batch",
+            )
+
     def on_pubs(self, pubs: Sequence[Pub]) -> None:
         for pub in pubs if "step" not in self._given else ():
             key = pub.circuit.num_qubits, pub.circuit.num_parameters

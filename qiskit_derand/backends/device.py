@@ -12,14 +12,16 @@ from qiskit_aer import AerSimulator
 from ..circuits.compiler import Compiler
 from .aer.choice import noisy_executor
 from .aer.ideal import IdealExecutor, is_deterministic, is_ideal
+from .aer.simulator import Simulator
 from .error_rates import ErrorRates
 from .experiment import Executor, State
 from .identity import backend_facts, digest, sampler_facts
-from .jobs.ibm import IBMSubmitter, is_from_ibm, is_session, sampler_for
+from .jobs.ibm import IBMSubmitter, is_batch, is_from_ibm, is_session, sampler_for
 from .jobs.providers import ProviderSubmitter
 from .jobs.rows import RowExecutor
 from .jobs.samplers import AerSubmitter, SamplerSubmitter, backend_of
 from .jobs.submitter import Submitter, borrowing
+from .timing import rep_delay_of
 
 
 class Device:
@@ -42,7 +44,7 @@ class Device:
         behind = mode if self._sampler is None else backend_of(self._sampler)
         self._backend = AerSimulator() if behind is None else behind
         self._is_known, self._pass_manager = behind is not None or sampler is None, pass_manager
-        self.is_ibm = is_from_ibm(behind)
+        self.is_ibm, self._rep_delay = is_from_ibm(behind), rep_delay_of(behind)
         self._submitter: Submitter | None = None
         if self._sampler is not None and not is_from_ibm(self._sampler):
             self._submitter = SamplerSubmitter(self._sampler)  # it learns whether to trust it
@@ -63,6 +65,11 @@ class Device:
     def may_close(self) -> bool:
         """Whether jobs go to a Session or Batch, which takes none once its block has ended."""
         return is_session(getattr(self._sampler, "mode", None))
+
+    @property
+    def is_billed_by_the_clock(self) -> bool:
+        """Whether jobs go to a Session that is no Batch, which is paid for while it idles too."""
+        return self.may_close and not is_batch(getattr(self._sampler, "mode", None))
 
     def submitter(self, seeded: bool = False, options: dict[str, Any] | None = None) -> Submitter:
         """`options` are for IBM's sampler."""
@@ -94,13 +101,17 @@ class Device:
                 "a StatevectorSampler cannot run a circuit with a reset, a mid-circuit measurement "
                 "or a noise channel, as it takes all shots from one state; use Aer"
             )
+        quick: Executor | None = None
         if self.is_noiseless and is_pure:
-            return IdealExecutor(self._backend, self.compiler.target)
-        if self._sampler is None and isinstance(self._backend, AerSimulator):
+            quick = IdealExecutor(self._backend, self.compiler.target)
+        elif self._sampler is None and isinstance(self._backend, AerSimulator):
             quick = noisy_executor(self._backend, self.compiler, states, twirls_readout)
-            if quick is not None:
-                return quick
-        return RowExecutor(submitter, self.compiler, twirls_readout, twirls_gates)
+        if isinstance(quick, Simulator):
+            quick.rep_delay = self._rep_delay
+        rep_delay = submitter.rep_delay or self._rep_delay
+        return quick or RowExecutor(
+            submitter, self.compiler, twirls_readout, twirls_gates, rep_delay
+        )
 
     @property
     def error_rates(self) -> ErrorRates:

@@ -9,6 +9,7 @@ import numpy as np
 from ..circuits.compiler import Preparation
 from ..plans.outcomes import Outcomes
 from .receipts import Receipts
+from .usage import Allowance
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,12 @@ class Load(NamedTuple):
 
     jobs: int
     rows: int
+    shots: int
     seconds: float
+
+    @classmethod
+    def total(cls, loads: Sequence["Load"]) -> "Load":
+        return cls._make(sum(load[field] for load in loads) for field in range(len(cls._fields)))
 
 
 class Listener(Protocol):
@@ -51,6 +57,9 @@ class Listener(Protocol):
 
     @property
     def receipts(self) -> Receipts: ...
+
+    @property
+    def allowance(self) -> Allowance: ...
 
     def note(self, layout: dict[str, Any]) -> str:
         """Text to send along with a job, from which its outcomes can be evaluated later."""
@@ -66,6 +75,9 @@ class Listener(Protocol):
 
 class Executor(Protocol):
     """Runs experiments whose shots are all multiples of one *shot step*."""
+
+    submits_jobs: bool
+    """If so, it charges each job to the listener's allowance. If not, its `load` is charged."""
 
     def shot_steps(self, at_most: int) -> Sequence[int]:
         """The steps on offer, largest first. If none is that small, just the smallest."""

@@ -43,6 +43,8 @@ class Call(Receipts):
     """One call of `run`, as it is without a journal: nothing of it outlives the process."""
 
     finished: Finished | None = None
+    has_begun = False
+    """Whether an earlier attempt may have paid for some of it."""
 
     def __init__(self, seed: list[int]) -> None:
         self.run_id, self.seed, self.time = str(uuid.uuid4()), seed, time.time()
@@ -159,14 +161,13 @@ class _JournalledCall(Call):
         self._journal, self._book, self._name, self._release = journal, journal.book, name, release
         self._facts: dict[str, Any] = {}
         self._rounds = 0
-        self._has_begun = False
         if (end := self._book.get(f"result {name}")) is not None:
             self.finished = Finished(
                 RunData.from_json(end["record"]), end["job_ids"], end["lessons"]
             )
         elif (start := self._book.get(f"call {name}")) is not None:
             self.run_id, self.seed, self.time = start["run_id"], start["seed"], start["time"]
-            self._facts, self._has_begun = start["facts"], True
+            self._facts, self.has_begun = start["facts"], True
         self.prefix = self.run_id
 
     def fact(self, name: str, find: Callable[[], Any]) -> Any:
@@ -177,7 +178,7 @@ class _JournalledCall(Call):
     def begin(self) -> None:
         while self._journal.unsaved:
             self._book.put(*self._journal.unsaved.popitem())
-        if not self._has_begun:
+        if not self.has_begun:
             start = {
                 "run_id": self.run_id,
                 "seed": self.seed,

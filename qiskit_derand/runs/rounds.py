@@ -9,6 +9,7 @@ import numpy as np
 
 from ..backends.experiment import Experiment
 from ..backends.receipts import Receipts
+from ..backends.usage import Allowance
 from ..plans.outcomes import Outcomes
 from ..plans.plan_data import PlanData
 from ..records.measurement import Measurement
@@ -66,6 +67,7 @@ class RoundListener:
     data: RunData
     first: int
     progress: Progress
+    allowance: Allowance
     is_last: bool
 
     @property

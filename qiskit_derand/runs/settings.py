@@ -6,6 +6,8 @@ from typing import Any
 from ..paulis.observables import Observable
 from ..plans.outcomes import Samples
 
+UNLIMITED_SHOTS = 2**52
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:

@@ -9,6 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backends.device import Device
+from ..backends.experiment import Load
+from ..backends.timing import MAX_SHOTS_PER_JOB, SECONDS_PER_JOB
+from ..backends.usage import Allowance
 from ..records.journal import Call
 from ..support.progress import steps
 from .budget import Budget, split
@@ -33,7 +36,7 @@ class Cost:
     shots: int
     """All shots, pilot and calibrations included."""
     seconds: float
-    """Rough time on an IBM device, without the queue."""
+    """Time on the device by IBM's formula, without the queue."""
 
 
 class Workflow:
@@ -57,31 +60,53 @@ class Workflow:
             least[task.request.pub] += math.floor(task.least_shots)
             settings.check_cost(task.request.pub, least[task.request.pub], "would take about")
 
-    def run(self, progress: Progress) -> None:
+    def run(self, progress: Progress, allowance: Allowance) -> None:
         """Fill `data`, from which `records.results` computes the estimates."""
         pilot, budgets = self._pilot_round()
-        self._measure(pilot, progress, is_last=False)
+        self._measure(pilot, progress, allowance, is_last=False)
         measured = pilot.by_parameter_set()
         for task in self._tasks:
             task.learn(measured.get(task.request.index, []))
 
         main, budgets = self._main_round(budgets)
-        self._measure(main, progress, is_last=not any(each.precision for each in budgets))
+        self._measure(
+            main, progress, allowance, is_last=not any(each.precision for each in budgets)
+        )
         measured = main.by_parameter_set()
         for task in self._tasks:
             task.remember(measured[task.request.index])
 
-        self._measure(self._top_up_round(main, budgets), progress, is_last=True)
+        more = self._top_up_round(main, budgets, self._affordable(main, allowance))
+        self._measure(more, progress, allowance, is_last=True)
 
     def cost(self) -> Cost:
         """Plan the pilot and the main round as `run` would, but with nothing learned in between."""
         pilot, budgets = self._pilot_round()
-        rounds = [each for each in (pilot, self._main_round(budgets)[0]) if each.orders]
-        loads = [
-            self._executor.load([o.experiment for o in each.orders], each.step) for each in rounds
-        ]
-        jobs, rows, seconds = (sum(load[column] for load in loads) for column in range(3))
-        return Cost(int(jobs), int(rows), self._spent.total(), round(seconds, 1))
+        loads = self._load(pilot), self._load(self._main_round(budgets)[0])
+        jobs, rows, shots, seconds = Load.total(loads)
+        return Cost(jobs, rows, shots, math.ceil(1000 * seconds) / 1000)
+
+    def least_seconds(self) -> float:
+        """As `cost`, but with a low guess for a precision, whose price only the pilot shows."""
+        pilot, budgets = self._pilot_round()
+        first, main = self._load(pilot), self._load(self._main_round(budgets)[0])
+        share = 1.0
+        if pilot.orders and any(budget.precision for budget in budgets):
+            share = min(sum(task.least_shots for task in self._tasks) / main.shots, 1.0)
+        return first.seconds + share * main.seconds + (1 - share) * SECONDS_PER_JOB
+
+    def _load(self, batch: Round) -> Load:
+        experiments = [each.experiment for each in batch.orders]
+        return self._executor.load(experiments, batch.step) if experiments else Load(0, 0, 0, 0.0)
+
+    def _affordable(self, main: Round, allowance: Allowance) -> float:
+        """How many more shots of the main round's circuits the cap on device time allows."""
+        if allowance.meter.cap is None or not main.orders:
+            return math.inf
+        loads = [self._load(Round(main.step, [each])) for each in main.orders]
+        dearest = max((each.seconds - each.jobs * SECONDS_PER_JOB) / each.shots for each in loads)
+        left = allowance.available() - self._load(main).jobs * SECONDS_PER_JOB
+        return max(left, 0) / (dearest + SECONDS_PER_JOB / MAX_SHOTS_PER_JOB)
 
     def _pilot_round(self) -> tuple[Round, list[Budget]]:
         """The pilots of the tasks that want one, and every task's budget after them."""
@@ -122,17 +147,15 @@ class Workflow:
                 self.data.measurements += calibrator.reused(pub)
         return self._checked(step, orders), budgets
 
-    def _top_up_round(self, main: Round, budgets: list[Budget]) -> Round:
+    def _top_up_round(self, main: Round, budgets: list[Budget], most_shots: float) -> Round:
         """More shots wherever the main round's outcomes show that a precision was missed."""
         experiments = {measurement: experiment for experiment, measurement in main.orders}
         measured, orders = main.by_parameter_set(), []
         for task, budget in zip(self._tasks, budgets, strict=True):
             if budget.precision is None:
                 continue
-            own, affordable = (
-                measured[task.request.index],
-                self._settings.max_shots - self._spent[budget.pub],
-            )
+            own = measured[task.request.index]
+            affordable = int(min(self._settings.max_shots - self._spent[budget.pub], most_shots))
             extra = top_up(
                 own, task.variances, task.allowed(budget), main.step, affordable, self._rng
             )
@@ -143,6 +166,7 @@ class Workflow:
                     for each, plan in extra.more
                 ]
                 orders += self._checked(main.step, more).orders
+                most_shots -= sum(each.experiment.total for each in more)
         return Round(main.step, orders)
 
     def _checked(self, step: int, orders: list[MeasurementRequest]) -> Round:
@@ -153,11 +177,17 @@ class Workflow:
             self._settings.check_cost(pub, spent)
         return Round(step, orders)
 
-    def _measure(self, batch: Round, progress: Progress, *, is_last: bool) -> None:
+    def _measure(
+        self, batch: Round, progress: Progress, allowance: Allowance, *, is_last: bool
+    ) -> None:
         if not batch.orders:
             return
+        if not self._executor.submits_jobs:
+            load = self._load(batch)
+            allowance.spend(load.jobs, load.shots, load.seconds)
         experiments, measurements = zip(*batch.orders, strict=True)
-        listener = RoundListener(self.data, len(self.data.measurements), progress, is_last)
+        first = len(self.data.measurements)
+        listener = RoundListener(self.data, first, progress, allowance, is_last)
         self.data.measurements += measurements
         sent = time.time()
         self._executor.run(experiments, batch.step, self._rng, listener)

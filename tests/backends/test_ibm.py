@@ -46,7 +46,7 @@ def test_all_pubs_share_two_valid_jobs_and_later_calls_one():
         rows = sum(len(values) for pubs, _, _ in sampler.sent for _, values in pubs)
         assert rows / 3 < cost.rows < 3 * rows
         # Each shot waits 250 µs, and this device resets and reads in about 6 µs each.
-        assert 260e-6 * shots < cost.seconds - 2 * 2 - 1e-3 * cost.rows < 320e-6 * shots
+        assert 260e-6 * shots < cost.seconds - 2 * 2 < 320e-6 * shots
         assert len(estimator.run(pubs).result()) == 3
     assert len(sampler.jobs) == 3
     assert [len(measured_qubits(circuit)) for circuit, _ in sampler.sent[2][0]] == [4, 2, 2]

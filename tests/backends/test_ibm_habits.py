@@ -112,7 +112,7 @@ def test_jobs_are_split_by_instructions(monkeypatch):
     assert len(sampler.sent) == cost.jobs
 
 
-def test_dry_run_counts_the_duration_the_rep_delay_and_the_rows():
+def test_dry_run_counts_the_duration_and_the_rep_delay_but_not_the_rows():
     backend, shots = FakeManilaV2(), 1_000_000
 
     def cost(circuit, sampler=None, **options):
@@ -126,7 +126,7 @@ def test_dry_run_counts_the_duration_the_rep_delay_and_the_rows():
     assert slow.seconds - short.seconds == pytest.approx(250e-6 * shots, abs=0.2)
     twirling = {"enable_measure": True, "num_randomizations": 1, "shots_per_randomization": 100}
     many = cost(flips(0), twirling=twirling)
-    assert many.seconds - short.seconds == pytest.approx(1e-3 * (many.rows - short.rows), abs=0.2)
+    assert many.seconds == pytest.approx(short.seconds, abs=0.2)
     assert many.rows == 10_000
 
 

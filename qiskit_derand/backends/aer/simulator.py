@@ -1,5 +1,6 @@
 """What the executors that simulate a state once have in common."""
 
+import math
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +10,16 @@ import qiskit_aer
 from qiskit.transpiler import Target
 
 from ...circuits.compiler import Preparation
-from ..experiment import Experiment, Load
-from ..timing import duration, seconds
+from ..experiment import Experiment, Load, State
+from ..timing import MAX_SECONDS_PER_JOB, MAX_SHOTS_PER_JOB, REP_DELAY, SECONDS_PER_JOB, duration
 
 
 class Simulator:
     """Any basis may have any number of shots, and nothing is submitted."""
+
+    submits_jobs = False
+    rep_delay = REP_DELAY
+    """Of the device that is simulated."""
 
     def __init__(self, target: Target | None) -> None:
         self._target = target
@@ -23,12 +28,20 @@ class Simulator:
         return [1]
 
     def load(self, experiments: Sequence[Experiment], step: int) -> Load:
-        """As if it were one job with a row for each basis."""
+        """What an IBM device would be sent, with a row for each basis."""
         rows = sum(len(experiment.bases) for experiment in experiments)
-        total = seconds(1, rows, sum(each.total for each in experiments))
-        for each in experiments:
-            total += each.total * duration(each.state.preparation.circuit, self._target or Target())
-        return Load(1, rows, total)
+        shots = sum(each.total for each in experiments)
+        running = sum(e.total * (self.rep_delay + self._duration(e.state)) for e in experiments)
+        jobs = math.ceil(max(shots / MAX_SHOTS_PER_JOB, running / MAX_SECONDS_PER_JOB))
+        return Load(jobs, rows, shots, jobs * SECONDS_PER_JOB + running)
+
+    def _duration(self, state: State) -> float:
+        key, preparation = ("duration", state.qubits.tobytes()), state.preparation
+        known = preparation.derived.get(key)
+        if known is None:
+            known = duration(preparation.circuit, self._target or Target(), state.qubits.tolist())
+            preparation.derived.put(key, known)
+        return known
 
 
 def busy_qubits(preparation: Preparation) -> np.ndarray:

@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ...support.progress import checkpoint
-from ..experiment import Listener
+from ..experiment import Listener, Load
 from ..receipts import Receipt
 from .retries import RetryPolicy, is_denial, passes
 from .submitter import Expected, Submitter, job_name
@@ -30,6 +31,9 @@ class PendingJob:
     pubs: Callable[[], list[tuple]]
     shots: int
     seed: int
+    load: Load
+    is_charged: bool = False
+    """Whether this process sent it."""
     job: Any = None
     receipt: Receipt | None = None
 
@@ -44,6 +48,8 @@ class Dispatcher:
 
     def send(self, parcels: list[PendingJob]) -> None:
         self._receipts.settled([parcel.name for parcel in parcels])
+        unsent = [parcel for parcel in parcels if self._receipts.get(parcel.name) is None]
+        self._listener.allowance.reserve(sum(parcel.load.seconds for parcel in unsent))
         for parcel in parcels:
             checkpoint()
             try:
@@ -77,6 +83,9 @@ class Dispatcher:
         else:
             parcel.receipt = Receipt(name, returned, self._submitter.ran_at(parcel.job))
             self._receipts.put(parcel.name, parcel.receipt)
+        if parcel.is_charged:
+            bill = partial(self._submitter.billed, parcel.job, parcel.load.seconds)
+            self._listener.allowance.meter.settle(bill, parcel.load.seconds)
 
     def fail(self, parcel: PendingJob, what: str, error: BaseException | None = None) -> None:
         """Note a failure. Unless the job may yet be fetched, a resumed run sends it anew."""
@@ -94,6 +103,8 @@ class Dispatcher:
 
     def _submit(self, parcel: PendingJob) -> None:
         payload, tag = self._submitter.payload(parcel.pubs()), self._tag(parcel)
+        self._listener.allowance.spend(1, parcel.load.shots, parcel.load.seconds)
+        parcel.is_charged = True
         self._receipts.put(parcel.name, Receipt())
         self._adopt(parcel, self._submitter.submit(payload, parcel.shots, parcel.seed, tag))
 

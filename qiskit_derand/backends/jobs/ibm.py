@@ -12,7 +12,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 
-from ..timing import REP_DELAY
+from ..timing import MAX_SHOTS_PER_JOB
 from .packing import Limits
 from .samplers import SamplerSubmitter, backend_of
 from .submitter import MAX_ROW_SHOTS, borrowed, borrowing
@@ -38,6 +38,10 @@ def is_session(thing: Any) -> bool:
     return client is not None and isinstance(thing, client.Session)
 
 
+def is_batch(thing: Any) -> bool:
+    return is_session(thing) and isinstance(thing, sys.modules["qiskit_ibm_runtime"].Batch)
+
+
 def is_in_a_session_block() -> bool:
     module = sys.modules.get("qiskit_ibm_runtime.utils.default_session")
     return module is not None and module.get_cm_session() is not None
@@ -53,7 +57,7 @@ class IBMSubmitter(SamplerSubmitter):
     """Submits to qiskit-ibm-runtime's sampler, on a device or in local mode."""
 
     keeps_notes = True
-    max_shots_per_job = 10_000_000
+    max_shots_per_job = MAX_SHOTS_PER_JOB
     max_instructions_per_job = 26_800_000
 
     def __init__(self, sampler: BaseSamplerV2, seeded: bool, options: dict[str, Any]) -> None:
@@ -79,12 +83,9 @@ class IBMSubmitter(SamplerSubmitter):
         return not isinstance(backend_of(self._sampler), IBMBackend)
 
     @property
-    def rep_delay(self) -> float:
-        if isinstance(chosen := self._options.execution.rep_delay, int | float):
-            return chosen
-        with suppress(AttributeError):
-            return self._sampler.backend().configuration().default_rep_delay or REP_DELAY
-        return REP_DELAY
+    def rep_delay(self) -> float | None:
+        chosen = self._options.execution.rep_delay
+        return chosen if isinstance(chosen, int | float) else None
 
     def row_shots(self) -> Sequence[int]:
         """Only counts that the sampler will not round up."""
@@ -143,6 +144,16 @@ class IBMSubmitter(SamplerSubmitter):
             stamps = job.metrics()["timestamps"]
             return datetime.fromisoformat(stamps.get("running") or stamps["finished"]).timestamp()
         return None
+
+    def billed(self, job: Any, estimate: float) -> float | None:
+        if self._service() is None:  # local mode bills nothing
+            return estimate
+        with suppress(Exception):
+            usage = job.metrics()["usage"]
+            if usage.get("status") == "pending":
+                return None
+            return float(usage.get("qpu_charge_time_seconds", usage.get("quantum_seconds")))
+        return estimate
 
     def _service(self) -> Any | None:
         """The service that stores jobs. Local mode has none."""

@@ -13,7 +13,7 @@ from ...circuits.template import Template, template_for
 from ...support.bits import offsets, pack, unpack
 from ...support.progress import checkpoint
 from ..experiment import Experiment, Listener, Load, State
-from ..timing import duration, seconds
+from ..timing import SECONDS_PER_JOB, duration
 from .dispatch import Dispatcher, PendingJob
 from .layout import Collector, Piece, RowLayout, Span
 from .packing import RowBlock, on_few_levels, pack_jobs
@@ -32,10 +32,17 @@ class RowExecutor:
     they are read. Readout error then shrinks each parity by a fixed factor and does not shift it.
     """
 
+    submits_jobs = True
+
     def __init__(
-        self, submitter: Submitter, compiler: Compiler, twirls_readout: bool, twirls_gates: bool
+        self,
+        submitter: Submitter,
+        compiler: Compiler,
+        twirls_readout: bool,
+        twirls_gates: bool,
+        rep_delay: float,
     ) -> None:
-        self._submitter, self._compiler = submitter, compiler
+        self._submitter, self._compiler, self._rep_delay = submitter, compiler, rep_delay
         self._twirls_readout, self._twirls_gates = twirls_readout, twirls_gates
         self._rows_per_step = 2 if twirls_readout else 1
         # Twirls need many rows in any case, and their error bar needs rows of one length.
@@ -48,13 +55,10 @@ class RowExecutor:
         return [step for step in offered if step <= at_most] or offered[-1:]
 
     def load(self, experiments: Sequence[Experiment], step: int) -> Load:
-        layout, jobs = self._lay_out(experiments, step, np.random.default_rng(0))
-        rows, shots = sum(map(len, layout.flips)), sum(each.total for each in experiments)
-        circuits = {each.state.key: self._template(each).circuit for each in experiments}
-        times = {key: duration(circuit, self._compiler.target) for key, circuit in circuits.items()}
-        running = sum(each.total * times[each.state.key] for each in experiments)
-        overhead = seconds(len(jobs), rows, shots, self._submitter.rep_delay)
-        return Load(len(jobs), rows, overhead + running)
+        experiments = [_safe_for_rows(each) for each in experiments]
+        layout, shots = self._lay_out(experiments, step, np.random.default_rng(0))
+        loads = [self._job_load(layout.pieces_of(j), n, experiments) for j, n in enumerate(shots)]
+        return Load.total(loads)
 
     def run(
         self,
@@ -73,7 +77,8 @@ class RowExecutor:
             name = hashlib.sha256(f"{digest} {job} {seed}".encode()).hexdigest()
             pubs = partial(self._pubs, job, seed, note, layout, experiments)
             expected = [self._expected(piece, experiments) for piece in layout.pieces_of(job)]
-            parcels.append(PendingJob(name, expected, pubs, row_shots, seed))
+            load = self._job_load(layout.pieces_of(job), row_shots, experiments)
+            parcels.append(PendingJob(name, expected, pubs, row_shots, seed, load))
 
         dispatcher, collector = Dispatcher(self._submitter, listener), Collector(layout)
         dispatcher.send(parcels)
@@ -93,6 +98,25 @@ class RowExecutor:
 
     def _template(self, experiment: Experiment) -> Template:
         return template_for(experiment.state.preparation, experiment.state.qubits, self._compiler)
+
+    def _shot_seconds(self, experiment: Experiment) -> float:
+        key, derived = (
+            ("template's duration", experiment.state.key),
+            experiment.state.preparation.derived,
+        )
+        known = derived.get(key)
+        if known is None:
+            known = duration(self._template(experiment).circuit, self._compiler.target)
+            derived.put(key, known)
+        return self._rep_delay + known
+
+    def _job_load(self, pieces: list[Piece], shots: int, experiments: Sequence[Experiment]) -> Load:
+        """Of one job, whose rows have so many shots."""
+        spans = [span for piece in pieces for span in piece.spans]
+        rows = [span.last - span.first for span in spans]
+        each = [self._shot_seconds(experiments[span.experiment]) for span in spans]
+        seconds = SECONDS_PER_JOB + shots * float(np.dot(rows, each))
+        return Load(1, sum(rows), shots * sum(rows), seconds)
 
     def _expected(self, piece: Piece, experiments: Sequence[Experiment]) -> Expected:
         experiment = experiments[piece.spans[0].experiment]

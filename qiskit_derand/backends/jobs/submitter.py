@@ -11,7 +11,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from ..receipts import Rows
-from ..timing import REP_DELAY
 from .packing import Limits
 
 MAX_ROW_SHOTS = 2048
@@ -51,8 +50,9 @@ class Submitter(ABC):
         return False
 
     @property
-    def rep_delay(self) -> float:
-        return REP_DELAY
+    def rep_delay(self) -> float | None:
+        """The seconds between shots, if the user has chosen others than the device's."""
+        return None
 
     @property
     def seed(self) -> int | None:
@@ -94,6 +94,10 @@ class Submitter(ABC):
     def ran_at(self, job: Any) -> float | None:
         """When the device ran a finished job, in seconds since 1970."""
         return None
+
+    def billed(self, job: Any, estimate: float) -> float | None:
+        """An ended job's seconds by the provider, else `estimate`. None while it still counts."""
+        return estimate
 
 
 def job_name(job: Any) -> str:
