@@ -27,6 +27,9 @@ class GateStep(NamedTuple):
 ENTANGLERS = ("cz", "ecr", "cx")
 """All are Clifford gates, and their own inverses."""
 
+WAITS = ("delay", "id")
+"""They do nothing but bring noise."""
+
 
 @dataclass(frozen=True, eq=False)
 class Twirl:

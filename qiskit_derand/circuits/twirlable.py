@@ -16,7 +16,7 @@ from .angles import Angles, lift_angles
 from .compiler import Compiler, Preparation
 from .flatten import STANDARD
 from .targets import in_native_gates
-from .twirl import ENTANGLERS, GateStep, Twirl
+from .twirl import ENTANGLERS, WAITS, GateStep, Twirl
 
 
 class Turn(NamedTuple):
@@ -119,8 +119,13 @@ def _padded(steps: Iterable[GateStep | Turn]) -> Iterator[GateStep | Turn]:
     yield from pad(entangled)
 
 
-def _merged(steps: Iterable[GateStep | Turn]) -> tuple[list[GateStep], list[list[Turn]]]:
-    """Steps with one `rz` on either side of each `sx`, and the turns that add up to each `rz`."""
+def _merged(steps: list[GateStep | Turn]) -> tuple[list[GateStep], list[list[Turn]]]:
+    """The steps with their `rz`, and the turns that add up to each of those.
+
+    One `rz` goes before each gate on one qubit and after each `sx`. Qubits that only wait get none.
+    """
+    gates = [step for step in steps if isinstance(step, GateStep)]
+    busy = {q for step in gates if step.name not in ("barrier", "delay") for q in step.qubits}
     merged: list[GateStep] = []
     sums: list[list[Turn]] = []
     pending: dict[int, list[Turn]] = defaultdict(list)
@@ -134,7 +139,7 @@ def _merged(steps: Iterable[GateStep | Turn]) -> tuple[list[GateStep], list[list
         if isinstance(step, Turn):
             pending[step.qubit].append(step)
             continue
-        if step.name == "sx":
+        if step.name in ("sx", "x", *WAITS) and step.qubits[0] in busy:
             pending.setdefault(step.qubits[0], [])
         flush(step.qubits)
         merged.append(step)
@@ -152,7 +157,7 @@ def from_steps(
     compiler: Compiler,
 ) -> Twirlable:
     """A variant of `origin`, told apart by `kind`, whose turns follow so many `sources` angles."""
-    steps, sums = _merged(_padded(raw))
+    steps, sums = _merged(list(_padded(raw)))
     circuit = QuantumCircuit(origin.circuit.num_qubits)
     angles = iter(ParameterVector("turn", len(sums)))
     for name, on, operation in steps:

@@ -78,13 +78,13 @@ def test_the_exact_average_of_twirls_is_what_rows_approach(method):
     assert unmitigated[0] == pytest.approx(unmitigated[1], abs=0.02)
 
 
-def test_what_has_no_small_density_matrix_runs_as_rows():
+def test_what_has_no_quick_method_runs_as_rows():
     steered = QuantumCircuit(2, 1)
     steered.measure(0, 0)
     with steered.if_test((0, 0)):
         steered.x(1)
     for circuit in (ghz(13), steered):
-        estimator = DerandomizedEstimator(noisy_aer(), default_shots=50)
+        estimator = DerandomizedEstimator(noisy_aer(overshoot=0.1), default_shots=50)
         job = estimator.run([(circuit, "Z" * circuit.num_qubits)])
         assert job.result()[0].metadata["shots"] == 50
         assert len(job.provider_job_ids) == 1

@@ -5,7 +5,8 @@ compare the outcome with Aer's own.
 """
 
 import math
-from functools import cache
+from collections.abc import Hashable
+from functools import cache, cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from ...circuits.flatten import STANDARD
 from ...support.cache import Cache
 
 _WIDEST_GATE = 3
-_CHANNELS = ("measure", "reset", "delay", "unitary", "kraus", "quantum_channel")
+NOISE_INSTRUCTIONS = ("kraus", "quantum_channel")
+_CHANNELS = ("measure", "reset", "delay", "unitary", *NOISE_INSTRUCTIONS)
 
 _errors: Cache[np.ndarray] = Cache(4096)
 """By an error's id. Errors do not change, and converting one is slow."""
@@ -29,6 +31,18 @@ class Noise:
 
     def __init__(self, model: NoiseModel | None) -> None:
         self._model = NoiseModel() if model is None else model
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for two models with the same errors in the same places, while both exist."""
+        model = self._model
+        tables = {None: model._default_quantum_errors, **model._local_quantum_errors}
+        readout = {None: model._default_readout_error, **model._local_readout_errors}
+        return (
+            frozenset((name, on, e.id) for name, each in tables.items() for on, e in each.items()),
+            frozenset((on, e.probabilities.tobytes()) for on, e in readout.items() if e),
+            tuple(map(id, model._custom_noise_passes)),
+        )
 
     def can_describe(self, circuit: QuantumCircuit) -> bool:
         """Whether a circuit with this noise is a fixed sequence of small channels."""
@@ -49,6 +63,7 @@ class Noise:
         return passes.run(circuit) if passes and "delay" in circuit.count_ops() else circuit
 
     def error(self, name: str, qubits: tuple[int, ...]) -> np.ndarray | None:
+        """The channel that follows a gate, with its first qubit as the lowest digit, or None."""
         error = self._model._local_quantum_errors.get(name, {}).get(qubits)
         if error is None:
             error = self._model._default_quantum_errors.get(name)
@@ -57,6 +72,13 @@ class Noise:
         if (matrix := _errors.get(error.id)) is None:
             _errors.put(error.id, matrix := _transfer(error.to_quantumchannel()))
         return matrix
+
+    def error_of(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> np.ndarray | None:
+        """The noise that comes with an instruction, or that it is."""
+        error = self.error(step.label or step.name, qubits)
+        if step.name not in NOISE_INSTRUCTIONS:
+            return error
+        return _transfer(step.operation) if error is None else error @ _transfer(step.operation)
 
     def readout(self, qubit: int) -> np.ndarray:
         """The chance of reading each bit (columns) when each was measured (rows)."""
@@ -70,11 +92,12 @@ class Noise:
 
 
 def ideal_channel(step: CircuitInstruction) -> np.ndarray:
+    """What an instruction does without noise. One that is itself noise does nothing."""
     if step.name == "rz":
         cos, sin = math.cos(angle := float(step.params[0])), math.sin(angle)
         return np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [0, 0, 0, 1]])
-    if step.name == "delay":
-        return np.eye(4)
+    if step.name == "delay" or step.name in NOISE_INSTRUCTIONS:
+        return np.eye(4 ** len(step.qubits))
     if step.name == "measure":  # and the outcome forgotten
         return np.diag([1.0, 0, 0, 1])
     if step.name in STANDARD and not step.params:
@@ -86,9 +109,14 @@ def ideal_channel(step: CircuitInstruction) -> np.ndarray:
     return _transfer(step.operation)
 
 
-def twirled(channel: np.ndarray) -> np.ndarray:
-    """The average over all Pauli twirls."""
-    return np.diag(np.diag(channel))
+@cache
+def commutation_signs(width: int) -> np.ndarray:
+    """+1 where two Pauli strings commute, and -1 elsewhere. Row P is the diagonal of P's channel.
+
+    Strings are numbered in base 4 by I, X, Y, Z, so the XOR of two numbers is their product.
+    """
+    one = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+    return reduce(np.kron, [one] * width)
 
 
 @cache

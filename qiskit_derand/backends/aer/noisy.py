@@ -1,47 +1,112 @@
-"""Noisy Aer: evolve each density matrix once, and sample all its bases from it.
+"""Noisy Aer without running Aer: each experiment by the method that is predicted to be quickest.
 
-The matrix is held as the expectation values of all Pauli strings, one axis of length 4 a qubit.
-Twirls are averaged exactly, as if every shot had its own.
+Groups of qubits that no gate joins are simulated apart, each from a density matrix or by
+trajectories. Twirls are averaged, as if every shot had its own.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import reduce
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
 
 from ...circuits.compiler import Compiler
-from ...circuits.template import template_for
 from ...plans.outcomes import Outcomes, Samples
-from ...support.bits import X, Y, Z
+from ...support.bits import pack
 from ...support.cache import Cache
-from ...support.progress import checkpoint, steps
+from ...support.progress import steps
 from ..experiment import Experiment, Listener, State
-from .channels import Noise, ideal_channel, twirled
-from .simulator import Simulator, busy_qubits
-
-MAX_QUBITS = 12
+from .channels import Noise
+from .density import DensityMatrix, exact_matrix, matrix_seconds, pauli_matrix
+from .noisy_circuit import QubitGroup, qubit_groups, readings
+from .pauli_noise import has_plain_gates, pauli_noise
+from .shot_by_shot import aer_seconds, sample_shot_by_shot, warn_if_long
+from .simulator import Simulator
+from .trajectories import PauliCircuit, Trajectories, sample_trajectories
 
 _NUMBERS_KEPT = 2**25
-_OUTCOMES = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
-"""From a qubit's Pauli expectation values to the chances of measuring 0 and 1."""
+_ROUNDING = 1e-9
 
-_Channel = tuple[tuple[int, ...], np.ndarray]
+# What averaging each error by itself may leave out, as a share of the faults in a shot. The
+# exact average takes 8^n numbers, so a few qubits are held to more.
+_TOLERANCE, _TOLERANCE_OF_FEW, _FEW_QUBITS = 0.02, 0.002, 4
+
+_SMALL_RANK = 4
+"""Up to this rank in all, one pass over all groups is quicker than one for each."""
 
 
-def fits_a_density_matrix(state: State, noise: Noise) -> bool:
-    width = len(np.union1d(busy_qubits(state.preparation), state.qubits))
-    return width <= MAX_QUBITS and noise.can_describe(state.preparation.circuit)
+class _Group:
+    """A group of qubits, and the methods that can simulate it."""
+
+    def __init__(self, group: QubitGroup) -> None:
+        self.group, self.noise = group, pauli_noise(group)
+        has_frames = group.is_twirled and has_plain_gates(group)
+        is_few = has_frames and len(group.qubits) <= _FEW_QUBITS
+        tolerance = group.is_twirled * (_TOLERANCE_OF_FEW if is_few else _TOLERANCE)
+        is_pauli = self.noise.neglected <= tolerance * self.noise.faults + _ROUNDING
+        self.has_trajectories = is_pauli and all(gate.is_clifford_or_rz for gate in group.gates)
+        self._averages_apart = group.is_twirled and is_pauli
+        self.matrix_seconds = math.inf, math.inf
+        if has_frames or self._averages_apart or not group.is_twirled:
+            self.matrix_seconds = matrix_seconds(group, has_frames and not is_pauli)
+
+    @cached_property
+    def pauli_circuit(self) -> PauliCircuit:
+        return PauliCircuit([(self.group, self.noise)])
+
+    def matrix(self, angles: np.ndarray) -> DensityMatrix:
+        if self._averages_apart:
+            return pauli_matrix(self.group, angles, self.noise)
+        return exact_matrix(self.group, angles)
+
+
+class _Analysis:
+    """All that depends on a circuit, its measured qubits and the noise, but not on the angles."""
+
+    def __init__(self, groups: list[QubitGroup], noise: Noise) -> None:
+        self._noise = noise  # its key is unique only while it exists
+        self.groups = [_Group(group) for group in groups]
+        self.with_trajectories = [each for each in self.groups if each.has_trajectories]
+
+    @cached_property
+    def pauli_circuit(self) -> PauliCircuit:
+        return PauliCircuit([(each.group, each.noise) for each in self.with_trajectories])
+
+
+class _Method(NamedTuple):
+    """How to simulate one experiment. If there is no way, `seconds` is infinite."""
+
+    trajectories: list[Trajectories]
+    matrices: list[_Group]
+    seconds: float
 
 
 class NoisyExecutor(Simulator):
-    """An `Executor` for small circuits without classical control, under any noise model."""
+    """An `Executor` for circuits without classical control, under an Aer backend's noise model."""
 
-    def __init__(self, noise: Noise, compiler: Compiler, twirls_readout: bool) -> None:
+    def __init__(self, backend: AerSimulator, compiler: Compiler, twirls_readout: bool) -> None:
         super().__init__(compiler.target)
-        self._noise, self._compiler, self._twirls_readout = noise, compiler, twirls_readout
-        self._matrices: Cache[np.ndarray] = Cache(_NUMBERS_KEPT)
-        self._effects: dict[bytes, np.ndarray] = {}
+        self._backend, self._compiler, self._twirls_readout = backend, compiler, twirls_readout
+        self._noise = Noise(backend.options.noise_model)
+        self._matrices: Cache[DensityMatrix] = Cache(_NUMBERS_KEPT)
+        self._readings: dict[bytes, np.ndarray] = {}
+
+    def can_simulate(self, state: State) -> bool:
+        """Whether a state has a quick method, so that Aer need not run it."""
+        if (analysis := self._analysis(state)) is None:
+            return False
+        fits = all(math.isfinite(each.matrix_seconds[0]) for each in analysis.groups)
+        return fits or math.isfinite(self._method(state, 1, 1).seconds)
+
+    def seconds(self, experiments: Sequence[Experiment]) -> float:
+        """About how long `run` takes on one core."""
+        each = [self._method(e.state, e.total, len(e.bases)).seconds for e in experiments]
+        left = [e for e, seconds in zip(experiments, each, strict=True) if math.isinf(seconds)]
+        return sum(filter(math.isfinite, each)) + aer_seconds(
+            self._backend, self._compiler, left, 1
+        )
 
     def run(
         self,
@@ -50,102 +115,98 @@ class NoisyExecutor(Simulator):
         rng: np.random.Generator,
         listener: Listener,
     ) -> None:
+        warn_if_long(self.seconds(experiments), experiments)
         for index, experiment in steps(list(enumerate(experiments)), "Simulating"):
-            samples = {}
-            for basis, chances in self.distributions(experiment.state, experiment.bases):
-                counts = rng.multinomial(experiment.shots[basis], chances)
-                (seen,) = counts.nonzero()
-                samples[basis] = Samples(seen.astype(np.uint64)[:, None], counts[seen])
-            listener.measured(index, Outcomes.join([samples[basis] for basis in sorted(samples)]))
+            listener.measured(index, self.sample(experiment, rng))
 
-    def distributions(self, state: State, bases: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """The chance of every bit string in each basis, in no particular order of the bases."""
-        effects = self._measurement(state)
-
-        def descend(values: np.ndarray, chosen: np.ndarray, column: int) -> Iterator:
-            """Bases that agree on the higher qubits share the work of measuring those."""
-            if column < 0:
-                chances = values.ravel().clip(0)
-                yield from ((basis, chances / chances.sum()) for basis in chosen.tolist())
-                return
-            for letter in np.unique(bases[chosen, column]):
-                measured = effects[column, letter] @ values.reshape(-1, 4, 4**column)
-                yield from descend(measured, chosen[bases[chosen, column] == letter], column - 1)
-
-        return descend(self._matrix(state), np.arange(len(bases)), len(state.qubits) - 1)
-
-    def _matrix(self, state: State) -> np.ndarray:
-        """The measured qubits' density matrix, with the last of them on the first axis."""
-        key = state.key + state.angles.tobytes()
-        if (known := self._matrices.get(key)) is not None:
-            return known
-        preparation = state.preparation
-        axes = np.union1d(busy_qubits(preparation), state.qubits).astype(int).tolist()
-        circuit = self._noise.with_idling(preparation.circuit.assign_parameters(state.angles))
-        values = reduce(np.multiply.outer, [np.array([1.0, 0, 0, 1])] * len(axes))
-        for qubits, channel in _fused(self._channels(circuit, preparation.twirl is not None)):
-            if set(qubits) <= set(axes):
-                checkpoint()
-                axes, before = [*qubits[::-1], *(q for q in axes if q not in qubits)], axes
-                moved = values.transpose([before.index(qubit) for qubit in axes])
-                values = (channel @ moved.reshape(len(channel), -1)).reshape(values.shape)
-        measured = state.qubits[::-1].tolist()
-        values = values[tuple(slice(None) if qubit in measured else 0 for qubit in axes)]
-        left = [qubit for qubit in axes if qubit in measured]
-        values = np.ascontiguousarray(values.transpose([left.index(qubit) for qubit in measured]))
-        self._matrices.put(key, values, values.size)
-        return values
-
-    def _channels(self, circuit: QuantumCircuit, is_twirled: bool) -> Iterator[_Channel]:
-        index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
-        errors: dict[tuple[str, tuple[int, ...]], np.ndarray | None] = {}
-        for step in circuit.data:
-            if step.name == "barrier" or not step.qubits:
-                continue
-            qubits, channel = tuple(index[qubit] for qubit in step.qubits), ideal_channel(step)
-            if is_twirled and step.name in ("kraus", "quantum_channel"):
-                channel = twirled(channel)
-            if (key := (step.label or step.name, qubits)) not in errors:
-                error = self._noise.error(*key)
-                errors[key] = twirled(error) if is_twirled and error is not None else error
-            if (error := errors[key]) is not None:
-                channel = channel @ error if step.name == "measure" else error @ channel
-            yield qubits, channel
-
-    def _measurement(self, state: State) -> np.ndarray:
-        """For each measured qubit and letter, from its Pauli values to the chances of each bit."""
-        if (known := self._effects.get(state.qubits.tobytes())) is not None:
-            return known
-        template = template_for(
-            self._compiler.idle(state.qubits.max() + 1), state.qubits, self._compiler
-        )
-        width, flips = len(state.qubits), (0, 1) if self._twirls_readout else (0,)
-        effects = np.zeros((width, 3, 2, 4))
-        for letter in (X, Y, Z):
-            for flip in flips:
-                row = template.rows(
-                    np.zeros(0), np.full((1, width), letter), np.full((1, width), flip)
-                )
-                circuit = template.circuit.assign_parameters(row[0])
-                channels = dict(_fused(self._channels(circuit, is_twirled=False)))
-                for column, qubit in enumerate(state.qubits.tolist()):
-                    read = self._noise.readout(qubit).T @ _OUTCOMES @ channels[qubit,]
-                    effects[column, letter] += (read[::-1] if flip else read) / len(flips)
-        self._effects[state.qubits.tobytes()] = effects
-        return effects
-
-
-def _fused(channels: Iterator[_Channel]) -> Iterator[_Channel]:
-    """Each qubit's channels merged into the next wider one, as a pass over the state is slow."""
-    pending: dict[int, np.ndarray] = {}
-    identity = np.eye(4)
-    for qubits, channel in channels:
-        if len(qubits) == 1:
-            pending[qubits[0]] = channel @ pending.get(qubits[0], identity)
+    def sample(self, experiment: Experiment, rng: np.random.Generator) -> Outcomes:
+        """The experiment's shots, with equal bit strings counted together."""
+        state, bases, shots = experiment.state, experiment.bases, experiment.shots
+        method = self._method(state, experiment.total, len(bases))
+        if math.isinf(method.seconds):  # a variant or a calibration that is harder than its state
+            flips = self._twirls_readout
+            return sample_shot_by_shot(self._backend, self._compiler, experiment, flips, rng)
+        if method.trajectories:
+            outcomes = sample_trajectories(method.trajectories, bases, shots, rng)
+            if not method.matrices:
+                return outcomes
+            samples = [outcomes.of_basis(basis) for basis in range(len(bases))]
         else:
-            yield (
-                qubits,
-                channel @ reduce(np.kron, [pending.pop(q, identity) for q in qubits[::-1]]),
-            )
-    for qubit, channel in pending.items():
-        yield (qubit,), channel
+            zeros = pack(np.zeros((1, bases.shape[1]), bool))
+            samples = [Samples(zeros, count) for count in shots[:, None]]
+        for each in method.matrices:
+            columns = each.group.columns
+            strings = _strings(columns, bases.shape[1])
+            for basis, chances in self._matrix(state, each).distributions(bases[:, columns]):
+                samples[basis] = _extended(samples[basis], strings, chances, rng)
+        return Outcomes.join(samples)
+
+    def _method(self, state: State, shots: int, bases: int) -> _Method:
+        if (analysis := self._analysis(state)) is None:
+            return _Method([], [], math.inf)
+
+        def by_matrix(groups: list[_Group]) -> float:
+            costs = [
+                (each.matrix_seconds, self._matrices.get(_key(state, each))) for each in groups
+            ]
+            return sum(bases * basis + (0 if known else new) for (new, basis), known in costs)
+
+        options: list[tuple[list[_Group], Trajectories]] = []
+        if groups := analysis.with_trajectories:
+            options = [(groups, Trajectories(analysis.pauli_circuit, state.angles))]
+            if len(groups) > 1 and options[0][1].rank > _SMALL_RANK:
+                options = [([g], Trajectories(g.pauli_circuit, state.angles)) for g in groups]
+        chosen, seconds = [], 0.0
+        matrices = [each for each in analysis.groups if not each.has_trajectories]
+        for groups, trajectories in options:
+            if (own := trajectories.seconds(shots, bases)) < by_matrix(groups):
+                chosen.append(trajectories)
+                seconds += own
+            else:
+                matrices += groups
+        return _Method(chosen, matrices, seconds + by_matrix(matrices))
+
+    def _analysis(self, state: State) -> _Analysis | None:
+        """Kept with the circuit, so that later calls find it. None if there is none."""
+        preparation, qubits = state.preparation, state.qubits.tobytes()
+        key = "noise", qubits, self._twirls_readout, self._noise.key
+        known = preparation.derived.get(key)
+        if known is None and self._noise.can_describe(preparation.circuit):
+            if qubits not in self._readings:
+                self._readings[qubits] = readings(
+                    state.qubits, self._noise, self._compiler, self._twirls_readout
+                )
+            groups = qubit_groups(state, self._noise, self._readings[qubits])
+            preparation.derived.put(key, known := _Analysis(groups, self._noise))
+        return known
+
+    def _matrix(self, state: State, group: _Group) -> DensityMatrix:
+        if (known := self._matrices.get(key := _key(state, group))) is None:
+            known = group.matrix(state.angles)
+            self._matrices.put(key, known, known.values.size + known.effects.size)
+        return known
+
+
+def _key(state: State, group: _Group) -> tuple[bytes, bytes, int]:
+    return state.key, state.angles.tobytes(), group.group.qubits[0]
+
+
+def _strings(columns: np.ndarray, width: int) -> np.ndarray:
+    """All packed bit strings that are 0 outside these columns, in counting order."""
+    bits = np.zeros((2 ** len(columns), width), bool)
+    bits[:, columns] = np.arange(len(bits))[:, None] >> np.arange(len(columns)) & 1
+    return pack(bits)
+
+
+def _extended(
+    samples: Samples, strings: np.ndarray, chances: np.ndarray, rng: np.random.Generator
+) -> Samples:
+    """Each shot with one of `strings`, drawn independently, added to its bits."""
+    rows = len(samples.counts)
+    if rows == 1 or rows * len(strings) <= 4 * samples.shots:
+        counts = rng.multinomial(samples.counts, chances)
+        row, string = counts.nonzero()
+        return Samples(samples.bits[row] | strings[string], counts[row, string])
+    drawn = rng.choice(len(strings), samples.shots, p=chances)
+    bits = np.repeat(samples.bits, samples.counts, axis=0) | strings[drawn]
+    return Samples(bits, np.ones(len(bits), np.int64)).merged()

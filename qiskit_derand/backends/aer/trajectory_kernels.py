@@ -1,0 +1,371 @@
+"""The loops of `trajectories`, which explains the method.
+
+A Pauli string i^k X^x Z^z is a row of integers: the words of x, those of z, and k. On the span of
+the rotations' X parts it acts as a *small* string, whose x and z are one word each.
+"""
+
+import math
+
+import numpy as np
+
+from ...support.bits import X, Z
+from ...support.jit import kernel, lowest_bit, popcount
+
+MAX_RANK = 22
+"""A state of this rank takes 64 MB."""
+
+_CLIFFORD_ANGLE = 1e-10
+"""An angle this many quarter turns from a whole number of them counts as that number."""
+
+_POWERS_OF_I = np.array([1, 1j, -1, -1j])
+
+
+@kernel
+def pull_back(
+    gates: np.ndarray, angles: np.ndarray, images: np.ndarray, width: int, sites: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Write a circuit as rotations about Pauli strings, followed by its Clifford gates.
+
+    Args:
+        gates: For each gate its row of `images` (-1 for an `rz`), two qubits, and 1 if it is noisy.
+        angles: For each gate. Only those of the `rz` count.
+        images: What each Clifford gate pulls Xa, Xb, Za and Zb back to, as a set of those four and
+            a power of i. The first four gates are `rz` by 0 to 3 quarter turns.
+        width: The number of qubits.
+        sites: The number of noisy gates.
+
+    Returns:
+        The rotations' axes and angles; Xa, Xb, Za and Zb after each noisy gate, and the number of
+        rotations before it; and each qubit's X, then each one's Z, at the end. All are pulled back
+        to the start.
+    """
+    words = (width + 63) // 64
+    length, scratch = 2 * words + 1, 2 * width
+    rows = np.zeros((2 * width + 4, length), np.int64)
+    for qubit in range(width):
+        rows[qubit, qubit // 64] = rows[width + qubit, words + qubit // 64] = 1 << qubit % 64
+    axes, turns = np.empty((len(gates), length), np.int64), np.empty(len(gates))
+    faults, earlier = np.empty((sites, 4, length), np.int64), np.empty(sites, np.int64)
+    count = site = 0
+    for gate in range(len(gates)):
+        kind, a, b = gates[gate, 0], gates[gate, 1], gates[gate, 2]
+        local = (a, b, width + a, width + b)
+        if kind < 0:
+            quarters = angles[gate] / (math.pi / 2)
+            kind = round(quarters) % 4
+            if abs(quarters - round(quarters)) > _CLIFFORD_ANGLE:
+                for word in range(length):
+                    axes[count, word] = rows[width + a, word]
+                turns[count], kind = angles[gate], 0
+                count += 1
+        changed = 0
+        for each in range(4):
+            factors, power = images[kind, each, 0], images[kind, each, 1]
+            if factors != 1 << each or power:
+                changed |= 1 << each
+                for word in range(length - 1):
+                    rows[scratch + each, word] = 0
+                rows[scratch + each, length - 1] = power
+                for factor in range(4):
+                    if factors >> factor & 1:
+                        _multiply(rows, scratch + each, local[factor])
+        for each in range(4):
+            for word in range(length if changed >> each & 1 else 0):
+                rows[local[each], word] = rows[scratch + each, word]
+        if gates[gate, 3]:
+            for each in range(4):
+                for word in range(length):
+                    faults[site, each, word] = rows[local[each], word]
+            earlier[site] = count
+            site += 1
+    return axes[:count], turns[:count], faults, earlier, rows[:scratch]
+
+
+@kernel
+def span_of(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A basis of the axes' X parts, and each axis as a small x, z, k and the rank up to there.
+
+    It stops as soon as the basis has more than `MAX_RANK` vectors.
+    """
+    words = axes.shape[1] // 2
+    span, small = np.zeros((MAX_RANK + 1, words), np.int64), np.zeros((len(axes), 4), np.int64)
+    rank = 0
+    for index in range(len(axes)):
+        for word in range(words):
+            span[rank, word] = axes[index, word]
+        x = _reduce(span[rank], span[:rank])
+        if _first_bit(span[rank]) >= 0:
+            x |= 1 << rank
+            rank += 1
+        if rank > MAX_RANK:
+            break
+        small[index, 0], small[index, 1] = x, _small_z(axes[index], span[:rank])
+        small[index, 2], small[index, 3] = axes[index, -1], rank
+    return span[:rank], small
+
+
+@kernel
+def measurements(
+    ends: np.ndarray, columns: np.ndarray, bases: np.ndarray, span: np.ndarray, out_words: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Recombine the strings that each basis measures, so that their X parts are in echelon form.
+
+    Args:
+        ends: The measured qubits' X, then their Z, pulled back to the start.
+        columns: Where each measured qubit's letter stands in `bases`, and its bit in an outcome.
+        bases: One row of letters for each basis.
+        span: From `span_of`.
+        out_words: The words of an outcome.
+
+    Returns:
+        For each basis: the measured strings; the recombined ones as a small x, z and k, with
+        x = -1 for one that leads out of the span and so is ±1 at random; and the bits of the
+        outcome that each of those flips when it is -1.
+    """
+    count, length, words = len(columns), ends.shape[1], ends.shape[1] // 2
+    strings = np.zeros((len(bases), count, length), np.int64)
+    small = np.zeros((len(bases), count, 3), np.int64)
+    flips = np.zeros((len(bases), count, out_words), np.int64)
+    keys = np.empty((count, words + 1), np.int64)  # the X part outside the span, and inside it
+    for basis in range(len(bases)):
+        rows = ends.copy()
+        for row in range(count):
+            letter = bases[basis, columns[row]]
+            if letter != X:
+                for word in range(length if letter == Z else 0):
+                    rows[row, word] = 0
+                _multiply(rows, row, count + row)
+                rows[row, -1] += letter != Z
+            for word in range(length):
+                strings[basis, row, word] = rows[row, word]
+            for word in range(words):
+                keys[row, word] = rows[row, word]
+            keys[row, words] = _reduce(keys[row, :words], span)
+            flips[basis, row, columns[row] // 64] = 1 << columns[row] % 64
+        for row in range(count):
+            pivot = _first_bit(keys[row])
+            for other in range(count if pivot >= 0 else 0):
+                if other != row and keys[other, pivot // 64] >> pivot % 64 & 1:
+                    _multiply(rows, other, row)
+                    for word in range(words + 1):
+                        keys[other, word] ^= keys[row, word]
+                    for word in range(out_words):
+                        flips[basis, row, word] ^= flips[basis, other, word]
+        for row in range(count):
+            small[basis, row, 0] = -1 if _first_bit(keys[row, :words]) >= 0 else keys[row, words]
+            small[basis, row, 1], small[basis, row, 2] = (
+                _small_z(rows[row], span),
+                rows[row, -1] & 3,
+            )
+    return strings, small, flips
+
+
+@kernel
+def draw_faults(
+    hazards: np.ndarray,
+    chances: np.ndarray,
+    faults: np.ndarray,
+    earlier: np.ndarray,
+    axes: np.ndarray,
+    shots: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each shot, the product of its faults, and a bit for each rotation that they reverse.
+
+    `hazards` is the running sum of -log(1 - p) over the noisy gates. `chances` has for each of
+    them the running sum of the chances of the 16 products of Xa, Xb, Za and Zb, given a fault.
+    """
+    length = axes.shape[1]
+    products = np.zeros((shots, length), np.int64)
+    reversed_ = np.zeros((shots, len(axes) // 64 + 1), np.int64)
+    for shot in range(shots if len(hazards) else 0):
+        site = _bisect(hazards, len(hazards), -math.log1p(-rng.random()))
+        while site < len(hazards):
+            factors = _bisect(chances[site], 15, rng.random())
+            for each in range(4):
+                for word in range(length if factors >> each & 1 else 0):
+                    products[shot, word] ^= faults[site, each, word]
+            first = earlier[site]
+            site = _bisect(hazards, len(hazards), hazards[site] - math.log1p(-rng.random()))
+            for index in range(first, earlier[site] if site < len(hazards) else len(axes)):
+                reversed_[shot, index // 64] |= (
+                    _anticommute(products, shot, axes, index) << index % 64
+                )
+    return products, reversed_
+
+
+@kernel
+def sample(
+    order: np.ndarray,
+    basis_of: np.ndarray,
+    products: np.ndarray,
+    reversed_: np.ndarray,
+    rotations: np.ndarray,
+    turns: np.ndarray,
+    measured: tuple[np.ndarray, np.ndarray, np.ndarray],
+    misreads: np.ndarray,
+    columns: np.ndarray,
+    rng: np.random.Generator,
+    outcomes: np.ndarray,
+) -> None:
+    """Write the `outcomes` of the shots in `order`. Neighbours with equal rotations share a state.
+
+    `misreads` is the chance of a wrong bit for each basis, measured qubit and true bit. The other
+    arguments come from the functions above.
+    """
+    size = 1 << (rotations[-1, 3] if len(rotations) else 0)
+    state, work = np.empty(size, np.complex128), np.empty((2, size), np.complex128)
+    running, cosines, sines = np.empty(size), np.cos(turns / 2), np.sin(turns / 2)
+    last, pivots = -1, 0
+    strings, small, flips = measured[0][0], measured[1][0], measured[2][0]
+    for shot in order:
+        basis, is_new = basis_of[shot], last < 0
+        for word in range(reversed_.shape[1]):
+            is_new |= reversed_[shot, word] != reversed_[last, word]
+        if is_new:
+            _rotate(state, rotations, cosines, sines, reversed_[shot])
+        if is_new or basis != basis_of[last]:
+            strings, small, flips = measured[0][basis], measured[1][basis], measured[2][basis]
+            pivots = _distribution(state, small, work, running)
+        last, index = shot, _bisect(running, size - 1, rng.random() * running[-1])
+        for row in range(len(columns)):
+            x, z, power = small[row, 0], small[row, 1], small[row, 2]
+            if x < 0:
+                is_minus = rng.random() < 0.5
+            elif x:
+                is_minus = index & x & -x != 0
+            else:
+                is_minus = (popcount(index & z & ~pivots) + power // 2) & 1 != 0
+            for word in range(outcomes.shape[1]):
+                outcomes[shot, word] ^= flips[row, word] * is_minus
+        for row in range(len(columns)):
+            word, place = columns[row] // 64, columns[row] % 64
+            outcomes[shot, word] ^= _anticommute(products, shot, strings, row) << place
+            if rng.random() < misreads[basis, row, outcomes[shot, word] >> place & 1]:
+                outcomes[shot, word] ^= 1 << place
+
+
+@kernel
+def _rotate(
+    state: np.ndarray,
+    rotations: np.ndarray,
+    cosines: np.ndarray,
+    sines: np.ndarray,
+    reversed_: np.ndarray,
+) -> None:
+    """The state after all rotations. It grows with the rank, so the early ones cost little."""
+    state[0], size = 1, 1
+    for index in range(len(rotations)):
+        x, z, power = rotations[index, 0], rotations[index, 1], rotations[index, 2]
+        if size < 1 << rotations[index, 3]:
+            for amplitude in range(size, 2 * size):
+                state[amplitude] = 0
+            size *= 2
+        power += 3 + 2 * (reversed_[index // 64] >> index % 64 & 1)
+        cos, sin = cosines[index], sines[index] * _POWERS_OF_I[power & 3]
+        if x == 0:
+            for one in range(size):
+                state[one] *= cos + sin * (1.0 - 2 * (popcount(one & z) & 1))
+            continue
+        below, back = (x & -x) - 1, sin * (1.0 - 2 * (popcount(x & z) & 1))
+        for pair in range(size // 2):
+            one = pair + (pair & ~below)
+            up, down, sign = state[one], state[one ^ x], 1.0 - 2 * (popcount(one & z) & 1)
+            state[one] = _scaled(up, cos) + _scaled(back * down, sign)
+            state[one ^ x] = _scaled(down, cos) + _scaled(sin * up, sign)
+
+
+@kernel
+def _distribution(
+    state: np.ndarray, small: np.ndarray, work: np.ndarray, running: np.ndarray
+) -> int:
+    """The running sum of the chances in the strings' common eigenbasis, up to a factor.
+
+    A string with an X part shows its outcome in the lowest bit of that. Returns all those bits.
+    """
+    pivots = 0
+    for row in range(len(small)):
+        x, z, phase = small[row, 0], small[row, 1] & ~pivots, _POWERS_OF_I[small[row, 2]]
+        if x > 0:
+            pivot, result = x & -x, work[popcount(pivots) & 1]
+            for pair in range(len(state) // 2):
+                one = pair + (pair & -pivot)
+                image = _scaled(phase * state[one ^ x], 1.0 - 2 * (popcount((one ^ x) & z) & 1))
+                result[one], result[one | pivot] = state[one] + image, state[one] - image
+            state, pivots = result, pivots | pivot
+    total = 0.0
+    for index in range(len(state)):
+        total += state[index].real ** 2 + state[index].imag ** 2
+        running[index] = total
+    return pivots
+
+
+@kernel
+def _scaled(number: complex, factor: float) -> complex:
+    """Numba would make the factor complex first."""
+    return complex(number.real * factor, number.imag * factor)
+
+
+@kernel
+def _multiply(rows: np.ndarray, left: int, right: int) -> None:
+    """Replace one row by its product with another."""
+    words = rows.shape[1] // 2
+    power = rows[left, 2 * words] + rows[right, 2 * words]
+    for word in range(words):
+        power += 2 * popcount(rows[left, words + word] & rows[right, word])
+        rows[left, word] ^= rows[right, word]
+        rows[left, words + word] ^= rows[right, words + word]
+    rows[left, 2 * words] = power & 3
+
+
+@kernel
+def _anticommute(rows: np.ndarray, row: int, others: np.ndarray, other: int) -> int:
+    words, overlap = rows.shape[1] // 2, 0
+    for word in range(words):
+        overlap ^= rows[row, word] & others[other, words + word]
+        overlap ^= rows[row, words + word] & others[other, word]
+    return popcount(overlap) & 1
+
+
+@kernel
+def _reduce(vector: np.ndarray, span: np.ndarray) -> int:
+    """Take from a vector what lies in the span, and return that part's coordinates."""
+    coordinates = 0
+    for index in range(len(span)):
+        pivot = _first_bit(span[index])
+        if vector[pivot // 64] >> pivot % 64 & 1:
+            coordinates |= 1 << index
+            for word in range(len(vector)):
+                vector[word] ^= span[index, word]
+    return coordinates
+
+
+@kernel
+def _small_z(string: np.ndarray, span: np.ndarray) -> int:
+    z, words = 0, span.shape[1]
+    for index in range(len(span)):
+        for word in range(words):
+            z ^= (popcount(string[words + word] & span[index, word]) & 1) << index
+    return z
+
+
+@kernel
+def _first_bit(vector: np.ndarray) -> int:
+    """The position of the lowest set bit, or -1."""
+    for word in range(len(vector)):
+        if vector[word]:
+            return 64 * word + lowest_bit(vector[word])
+    return -1
+
+
+@kernel
+def _bisect(ascending: np.ndarray, count: int, value: float) -> int:
+    """How many of the first `count` numbers are at most `value`."""
+    low = 0
+    while low < count:
+        middle = (low + count) // 2
+        if ascending[middle] <= value:
+            low = middle + 1
+        else:
+            count = middle
+    return low
