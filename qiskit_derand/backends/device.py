@@ -105,7 +105,9 @@ class Device:
         if self.is_noiseless and is_pure:
             quick = IdealExecutor(self._backend, self.compiler.target)
         elif self._sampler is None and isinstance(self._backend, AerSimulator):
-            quick = noisy_executor(self._backend, self.compiler, states, twirls_readout)
+            quick = noisy_executor(
+                self._backend, self.compiler, states, twirls_readout, twirls_gates
+            )
         if isinstance(quick, Simulator):
             quick.rep_delay = self._rep_delay
         rep_delay = submitter.rep_delay or self._rep_delay
