@@ -16,7 +16,7 @@ from .angles import Angles, lift_angles
 from .compiler import Compiler, Preparation
 from .flatten import STANDARD
 from .targets import in_native_gates
-from .twirl import ENTANGLERS, WAITS, GateStep, Twirl
+from .twirl import ENTANGLERS, GateStep, Twirl
 
 
 class Turn(NamedTuple):
@@ -60,6 +60,7 @@ def twirlable(preparation: Preparation, compiler: Compiler) -> Twirlable:
 def _in_simple_gates(circuit: QuantumCircuit, compiler: Compiler) -> QuantumCircuit:
     entanglers = [name for name in ENTANGLERS if name in compiler.target] or ["cx"]
     basis = ["rz", "sx", "x", "reset", "delay", "barrier", *entanglers]
+    basis += ["id"] if "id" in compiler.target else []
     for step in circuit.data:
         if step.name not in (*basis, "initialize") and not isinstance(step.operation, Gate):
             raise ValueError(_not_unitary(step.name))
@@ -90,7 +91,7 @@ def _steps_of(circuit: QuantumCircuit) -> Iterator[GateStep | Turn]:
             yield Turn(on[0], 0.0, angle.index) if is_open else Turn(on[0], float(angle))
         else:
             yield GateStep(step.name, on, step.operation if step.name == "delay" else None)
-        if step.name not in ("reset", "barrier", "delay"):
+        if step.name not in ("reset", "barrier", "delay", "id"):
             touched.update(step.qubits)
 
 
@@ -100,7 +101,10 @@ def sx_inverse(qubit: int) -> list[GateStep | Turn]:
 
 
 def _padded(steps: Iterable[GateStep | Turn]) -> Iterator[GateStep | Turn]:
-    """With sx and its inverse wherever an entangler has no sx before it, or none after it."""
+    """With sx and its inverse wherever a twirl would lack an sx.
+
+    An entangler needs one before it and one after it, and an `x` or `id` one anywhere before it.
+    """
     pulsed: set[int] = set()
     entangled: set[int] = set()
 
@@ -115,6 +119,9 @@ def _padded(steps: Iterable[GateStep | Turn]) -> Iterator[GateStep | Turn]:
             entangled.update(step.qubits)
         elif isinstance(step, GateStep) and step.name == "sx":
             pulsed.update(step.qubits)
+        elif isinstance(step, GateStep) and step.name in ("x", "id"):
+            yield from pad(first := set(step.qubits) - entangled)
+            pulsed.update(first)
         yield step
     yield from pad(entangled)
 
@@ -139,7 +146,7 @@ def _merged(steps: list[GateStep | Turn]) -> tuple[list[GateStep], list[list[Tur
         if isinstance(step, Turn):
             pending[step.qubit].append(step)
             continue
-        if step.name in ("sx", "x", *WAITS) and step.qubits[0] in busy:
+        if step.name in ("sx", "x", "id", "delay") and step.qubits[0] in busy:
             pending.setdefault(step.qubits[0], [])
         flush(step.qubits)
         merged.append(step)
