@@ -12,5 +12,14 @@ for _module in ("pyscf", "qiskit_nature", "matplotlib"):
 
 from qiskit_derand.chemistry.benchmark.run import BenchmarkResult, run_benchmark  # noqa: E402
 from qiskit_derand.chemistry.molecule import Molecule  # noqa: E402
+from qiskit_derand.chemistry.rdms import DensityMatrices, measure_rdms  # noqa: E402
+from qiskit_derand.chemistry.vqe import run_vqe  # noqa: E402
 
-__all__ = ["BenchmarkResult", "Molecule", "run_benchmark"]
+__all__ = [
+    "BenchmarkResult",
+    "DensityMatrices",
+    "Molecule",
+    "measure_rdms",
+    "run_benchmark",
+    "run_vqe",
+]

@@ -9,7 +9,7 @@ from pyscf import lib
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_derand.chemistry.electrons.active_space import Request, choose_active_space
+from qiskit_derand.chemistry.electrons.active_space import ActiveSpaceLike, choose_active_space
 from qiskit_derand.chemistry.electrons.ground_state import check_solvable, solve_ground_state
 from qiskit_derand.chemistry.electrons.integrals import Integrals, check_orbital_count
 from qiskit_derand.chemistry.electrons.system import ARGUMENT, DEFAULT, SystemSpecification
@@ -41,10 +41,11 @@ class Molecule:
     Args:
         geometry: H2, LiH, BeH2, H2O or NH3 in any letter case; the path of an XYZ or FCIDUMP
             file; an atom string such as ``"H 0 0 0; H 0 0 0.74"``, or a Z-matrix;
-            ``(symbol, (x, y, z))`` pairs; a PySCF ``Mole``; or a Qiskit Nature
-            ``ElectronicStructureProblem``. Text is parsed, never evaluated.
+            ``(symbol, (x, y, z))`` pairs; a PySCF ``Mole``; a Qiskit Nature
+            ``ElectronicStructureProblem``; or ffsim's ``MolecularData``. Text is parsed, never
+            evaluated.
         basis: The name of an all-electron basis set that PySCF knows. By default a ``Mole``'s
-            own, or else ``"sto-3g"``. An FCIDUMP file and a Nature problem take none.
+            own, or else ``"sto-3g"``. A source of finished integrals takes none.
         charge: The net charge. By default the source's, or else 0.
         spin: The number of unpaired electrons. By default the source's, or else as few as
             possible.
@@ -52,9 +53,9 @@ class Molecule:
             default the file's, or else Ångström.
         mapping: ``"jordan-wigner"`` (``"jw"``), ``"parity"`` or ``"bravyi-kitaev"`` (``"bk"``).
         frozen_core: Whether to keep each atom's noble-gas core filled and give it no qubits.
-        active_space: ``(electrons, orbitals)``, where ``orbitals`` is a count around the highest
-            occupied orbital, or a list of orbitals counted from 0. A choice that cuts a degenerate
-            level draws a warning.
+        active_space: ``(electrons, orbitals)``. ``electrons`` is a number, or an (α, β) pair that
+            fits the spin. ``orbitals`` is a count around the highest occupied orbital, or a list
+            of orbitals counted from 0. A choice that cuts a degenerate level draws a warning.
         two_qubit_reduction: Whether to remove the two qubits that the parities of the α and β
             electrons fix. With the parity mapping this is Qiskit Nature's reduction.
         taper: Whether to remove a qubit for every Z2 symmetry, those two included. Only states
@@ -62,16 +63,17 @@ class Molecule:
 
     Attributes:
         name (str): The known name, the path of the file, or else the formula.
-        atoms (tuple): ``(symbol, (x, y, z))`` pairs in Ångström; none for an FCIDUMP file.
+        atoms (tuple): ``(symbol, (x, y, z))`` pairs in Ångström; none for an FCIDUMP file or
+            ``MolecularData``.
         basis (str): The basis set's name; ``"custom"`` for a ``Mole`` with several, and
-            ``"unknown"`` for an FCIDUMP file or a Nature problem.
+            ``"unknown"`` for a source of finished integrals.
         mapping (str): The full name of the mapping.
         charge (int | None): The net charge; None if the source does not tell the nuclei.
         spin (int): The number of unpaired electrons.
         unit (str): ``"bohr"`` if a file, a string or pairs were read in Bohr, else ``"angstrom"``.
         origins (dict[str, str]): Where the ``"charge"``, ``"spin"``, ``"active_space"`` and
             ``"unit"`` came from: ``"argument"``, ``"default"``, ``"file"``, ``"text"``,
-            ``"Mole"`` or ``"problem"``.
+            ``"Mole"``, ``"problem"`` or ``"MolecularData"``.
 
     Raises:
         ValueError: If the input is malformed, ambiguous, periodic or too large.
@@ -87,7 +89,7 @@ class Molecule:
         unit: str | None = None,
         mapping: str = "jordan-wigner",
         frozen_core: bool = False,
-        active_space: Request | None = None,
+        active_space: ActiveSpaceLike | None = None,
         two_qubit_reduction: bool = False,
         taper: bool = False,
     ) -> None:

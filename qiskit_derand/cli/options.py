@@ -65,7 +65,7 @@ def add_molecule_options(parser: argparse.ArgumentParser, default_basis: str) ->
         "--active-space",
         nargs=2,
         metavar=("ELECTRONS", "ORBITALS"),
-        help="ORBITALS is a count, or a list such as 1,2,5 counted from 0",
+        help="counts; or ELECTRONS as alpha,beta and ORBITALS as a list such as 1,2,5, from 0",
     )
     group.add_argument(
         "--two-qubit-reduction",
@@ -92,11 +92,12 @@ def molecule_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _active_space(electrons: str, orbitals: str) -> tuple[int, int | list[int]]:
+def _active_space(electrons: str, orbitals: str) -> tuple[int | list[int], ...]:
     try:
-        if "," in orbitals:
-            return int(electrons), [int(index) for index in orbitals.split(",")]
-        return int(electrons), int(orbitals)
+        return tuple(
+            [int(each) for each in word.split(",")] if "," in word else int(word)
+            for word in (electrons, orbitals)
+        )
     except ValueError:
         raise ValueError(
             f"--active-space takes numbers such as '2 3' or '2 1,2,5', not '{electrons} {orbitals}'"

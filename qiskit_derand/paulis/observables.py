@@ -134,7 +134,8 @@ def _simplify(operator: SparsePauliOp) -> Observable:
         raise ValueError(
             f"Non-Hermitian observable: the coefficient of {operator.paulis[first[worst]]} is "
             f"{complex(real[worst], imaginary[worst])}, and a non-Hermitian operator cannot be "
-            "measured"
+            "measured. Split it into the observables (op + op.adjoint()) / 2 and "
+            "(op - op.adjoint()) / 2j: their values are the real and the imaginary part of op's"
         )
     acts = (x | z).any(axis=1)
     kept = acts & (abs(real) > _ROUNDING * gross)  # what cancels to rounding error is zero

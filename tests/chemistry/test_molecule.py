@@ -189,3 +189,10 @@ def test_sparse_expectations_match_qiskits():
 def test_bad_input_is_refused_at_once(geometry, options, cause):
     with pytest.raises(ValueError, match=cause):
         Molecule(geometry, **options)
+
+
+def test_active_electrons_may_be_a_pair_that_fits_the_spin():
+    assert Molecule("LiH", active_space=((1, 1), 2)).active_space == (2, [1, 2])
+    assert Molecule("LiH", spin=2, active_space=([2, 0], [1, 2, 5])).num_particles == (2, 0)
+    with pytest.raises(ValueError, match="pass spin=2"):
+        Molecule("LiH", active_space=((2, 0), 2))

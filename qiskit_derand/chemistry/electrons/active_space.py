@@ -1,7 +1,7 @@
 """The orbitals that get qubits."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ NOBLE_GAS_NUMBERS = (2, 10, 18, 36, 54, 86)
 # In Hartree. Coordinates that are rounded to three decimals split a level by about this much.
 NEARLY_DEGENERATE = 1e-3
 
-Request = tuple[int, int | Sequence[int]]
+ActiveSpaceLike = tuple[int | tuple[int, int], int | Sequence[int]]
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,10 @@ class ActiveSpace:
 
 
 def choose_active_space(
-    filling_order: list[int], electrons: tuple[int, int], frozen: int, request: Request | None
+    filling_order: list[int],
+    electrons: tuple[int, int],
+    frozen: int,
+    request: ActiveSpaceLike | None,
 ) -> ActiveSpace:
     """The requested (electrons, orbitals), or else every orbital but the first ``frozen``."""
     alpha, beta = electrons
@@ -30,7 +33,7 @@ def choose_active_space(
     if frozen > beta or frozen == alpha:
         raise ValueError(f"{total} electrons are too few to freeze {frozen} core orbitals")
     available = total - 2 * frozen
-    active, orbitals = request or (available, size - frozen)
+    active, orbitals = _counted(request, alpha - beta) if request else (available, size - frozen)
 
     fewest = alpha - beta or 2
     if active not in range(fewest, available + 1, 2):
@@ -60,6 +63,24 @@ def choose_active_space(
             f"Hartree-Fock state, not {alpha - core} and {beta - core}"
         )
     return ActiveSpace(tuple(filling_order[rank] for rank in ranks), held)
+
+
+def _counted(request: ActiveSpaceLike, spin: int) -> tuple[int, int | Sequence[int]]:
+    """The request with its electrons as one number, where they came as (α, β)."""
+    if not isinstance(request, Sized) or len(request) != 2:
+        raise ValueError(f"an active space is (electrons, orbitals), not {request!r}")
+    electrons, orbitals = request
+    if np.shape(electrons) not in [(), (2,)]:
+        raise ValueError(f"the active electrons are a number or (α, β), not {electrons!r}")
+    counts = np.ravel(electrons).tolist()
+    if len(counts) == 2 and counts[0] - counts[1] != spin:
+        alpha, beta = counts
+        advice = f"pass spin={alpha - beta}" if alpha >= beta else "put the larger number first"
+        raise ValueError(
+            f"{alpha} α and {beta} β active electrons do not fit the molecule's spin of {spin} "
+            f"unpaired electrons; {advice}"
+        )
+    return sum(counts), orbitals
 
 
 def core_orbital_count(atomic_number: int, replaced_electrons: int = 0) -> int:

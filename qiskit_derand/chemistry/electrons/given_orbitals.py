@@ -24,6 +24,23 @@ _CANONICAL_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
+class FixedOrbitals:
+    """Integrals over orbitals that fill in their order, and that a user's circuit relies on."""
+
+    given: Integrals
+    electrons: tuple[int, int]
+
+    @property
+    def filling_order(self) -> list[int]:
+        return list(range(len(self.given.one_body)))
+
+    def integrals(self, space: ActiveSpace) -> Integrals:
+        """The integrals of the active orbitals in the mean field of the other electrons."""
+        core = np.setdiff1d(range(self.electrons[1]), space.orbitals).tolist()
+        return self.given.restricted_to(space.orbitals, core)
+
+
+@dataclass(frozen=True)
 class GivenOrbitals:
     """Integrals over orbitals in any order, and the (α, β) electrons in them."""
 
@@ -108,6 +125,7 @@ def _near_hartree_fock(integrals: Integrals, electrons: tuple[int, int]) -> Inte
         orbitals.T @ integrals.one_body @ orbitals,
         ao2mo.restore(1, ao2mo.full(ao2mo.restore(8, integrals.two_body, size), orbitals), size),
         integrals.energy_offset,
+        orbitals=integrals.orbitals @ orbitals,
     )
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from pyscf.fci import cistring, direct_spin1
+from pyscf.fci import cistring, direct_spin1, direct_uhf
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from qiskit_derand.chemistry.electrons.integrals import Integrals
+from qiskit_derand.chemistry.electrons.integrals import Integrals, UnrestrictedIntegrals
 from qiskit_derand.chemistry.sparse_state import SparseState, pack_bits
 
 MAX_DETERMINANTS = 1_000_000
@@ -54,14 +54,21 @@ def _full_configuration_interaction(
 ) -> tuple[float, np.ndarray]:
     orbitals = len(integrals.one_body)
     size = int(allowed.sum())
-    tensor = direct_spin1.absorb_h1e(
-        integrals.one_body, integrals.two_body, orbitals, electrons, fac=0.5
-    )
+    if isinstance(integrals, UnrestrictedIntegrals):
+        solver = direct_uhf
+        one_body = integrals.one_body, integrals.one_body_beta
+        two_body = integrals.two_body, integrals.two_body_mixed, integrals.two_body_beta
+        tensor = solver.absorb_h1e(one_body, two_body, orbitals, electrons, fac=0.5)
+    else:
+        solver = direct_spin1
+        tensor = solver.absorb_h1e(
+            integrals.one_body, integrals.two_body, orbitals, electrons, fac=0.5
+        )
 
     def apply(vector: np.ndarray) -> np.ndarray:
         whole = np.zeros(len(allowed))
         whole[allowed] = vector
-        return np.ravel(direct_spin1.contract_2e(tensor, whole, orbitals, electrons))[allowed]
+        return np.ravel(solver.contract_2e(tensor, whole, orbitals, electrons))[allowed]
 
     if size == 1:
         return float(apply(np.ones(1))[0]), np.ones(1)

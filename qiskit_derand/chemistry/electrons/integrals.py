@@ -1,7 +1,7 @@
 """The electronic Hamiltonian as integrals over real, orthonormal orbitals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,8 @@ class Integrals:
     one_body: np.ndarray
     two_body: np.ndarray
     energy_offset: float
+    orbitals: np.ndarray | None = field(default=None, kw_only=True)
+    """The orbitals in columns, over the atomic orbitals or over those that a source gave."""
 
     def fock(self, occupations: np.ndarray) -> np.ndarray:
         """The spin-averaged Fock matrix when each orbital holds 0, 1 or 2 electrons."""
@@ -25,11 +27,34 @@ class Integrals:
 
     def restricted_to(self, active: Sequence[int], core: Sequence[int]) -> Self:
         """The integrals of the ``active`` orbitals in the field of the filled ``core``."""
-        occupations = 2.0 * np.isin(range(len(self.one_body)), core)
+        size = len(self.one_body)
+        occupations = 2.0 * np.isin(range(size), core)
         fock = self.fock(occupations)
         offset = self.energy_offset + occupations @ np.diag(self.one_body + fock) / 2
         two_body = self.two_body[np.ix_(active, active, active, active)]
-        return type(self)(fock[np.ix_(active, active)], two_body, float(offset))
+        orbitals = np.eye(size)[:, list(active)]
+        return type(self)(fock[np.ix_(active, active)], two_body, float(offset), orbitals=orbitals)
+
+
+@dataclass(frozen=True)
+class UnrestrictedIntegrals(Integrals):
+    """Integrals that depend on spin. The inherited ones are those of the α electrons."""
+
+    one_body_beta: np.ndarray
+    two_body_beta: np.ndarray
+    two_body_mixed: np.ndarray
+    """(pq|rs) for α orbitals p and q, and β orbitals r and s."""
+
+    def with_spins_exchanged(self) -> Self:
+        """The mirror image, for a source that has more β than α electrons."""
+        return replace(
+            self,
+            one_body=self.one_body_beta,
+            one_body_beta=self.one_body,
+            two_body=self.two_body_beta,
+            two_body_beta=self.two_body,
+            two_body_mixed=self.two_body_mixed.T,
+        )
 
 
 def check_orbital_count(count: int) -> None:

@@ -45,7 +45,9 @@ class MolecularOrbitals:
         casci = mcscf.casci.CASCI(field, size, space.electrons)
         orbitals = casci.sort_mo(list(space.orbitals), solution.orbitals, base=0)
         one_body, offset = casci.get_h1eff(orbitals)
-        return Integrals(one_body, ao2mo.restore(1, casci.get_h2eff(orbitals), size), float(offset))
+        two_body = ao2mo.restore(1, casci.get_h2eff(orbitals), size)
+        active = solution.orbitals[:, list(space.orbitals)]
+        return Integrals(one_body, two_body, float(offset), orbitals=active)
 
 
 def standard_form(solution: Solution) -> Solution:

@@ -9,9 +9,10 @@ from pyscf import gto
 from qiskit_derand.chemistry.electrons.active_space import core_orbital_count
 from qiskit_derand.chemistry.electrons.basis import DEFAULT_BASIS, load_basis
 from qiskit_derand.chemistry.electrons.geometry import Atom
-from qiskit_derand.chemistry.electrons.given_orbitals import GivenOrbitals
-from qiskit_derand.chemistry.electrons.integrals import Integrals
+from qiskit_derand.chemistry.electrons.given_orbitals import FixedOrbitals, GivenOrbitals
+from qiskit_derand.chemistry.electrons.integrals import Integrals, UnrestrictedIntegrals
 from qiskit_derand.chemistry.electrons.orbitals import MolecularOrbitals
+from qiskit_derand.chemistry.electrons.unrestricted import UnrestrictedOrbitals
 
 ARGUMENT, DEFAULT = "argument", "default"
 
@@ -42,7 +43,7 @@ class System:
     atoms: tuple[Atom, ...]
     basis: str
     filling: Filling
-    orbitals: MolecularOrbitals | GivenOrbitals
+    orbitals: MolecularOrbitals | GivenOrbitals | FixedOrbitals | UnrestrictedOrbitals
     core_orbitals: int | None
     unit: tuple[str | None, str] = (None, DEFAULT)
     """The unit in which the coordinates came, and who said so."""
@@ -143,5 +144,9 @@ def system_of_integrals(
         filling = Filling(filling.electrons, None, {**filling.origins, "charge": source})
     numbers = [atom.atomic_number for atom in atoms]
     core = sum(map(core_orbital_count, numbers)) if sum(numbers) == neutral else None
-    orbitals = GivenOrbitals(integrals, filling.electrons)
+    orbitals = (
+        UnrestrictedOrbitals(integrals, filling.electrons)
+        if isinstance(integrals, UnrestrictedIntegrals)
+        else GivenOrbitals(integrals, filling.electrons)
+    )
     return System(name, tuple(atoms), "unknown", filling, orbitals, core)

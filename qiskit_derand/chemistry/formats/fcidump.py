@@ -1,139 +1,266 @@
-"""Read FCIDUMP files: a Fortran namelist, then a line ``value i j k l`` for each integral.
+"""What the lines of an FCIDUMP file mean: spin blocks, omitted integrals and the core energy.
 
-PySCF's reader stops at a blank line, takes an orbital energy for the core energy and mixes the
-blocks of an unrestricted file, all without a word.
+PySCF's reader stops at a blank line, takes an orbital energy for the core energy, mixes the blocks
+of an unrestricted file and takes complex orbitals for real ones, all without a word.
 """
 
-import io
-import re
+import functools
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_derand.chemistry.electrons.integrals import Integrals, check_orbital_count
-from qiskit_derand.chemistry.formats.text import Line, parse_number, split_fields
+from qiskit_derand.chemistry.electrons.complex_orbitals import in_real_orbitals
+from qiskit_derand.chemistry.electrons.integrals import (
+    Integrals,
+    UnrestrictedIntegrals,
+    check_orbital_count,
+)
+from qiskit_derand.chemistry.electrons.unrestricted import without_needless_spin
+from qiskit_derand.chemistry.formats.fcidump_text import FcidumpHeader, IntegralLines, parse_lines
 
-_START = re.compile(r'^[ \t"]*[&$]FCI\b', re.IGNORECASE | re.MULTILINE)
-_END = re.compile(r"[&$]END\b|/|[&$][ \t]*$", re.IGNORECASE | re.MULTILINE)
 _AGREEMENT = 1e-6  # In Hartree, between two lines for the same integral.
+_MOLPRO_SEPARATORS = 5
+
+# Orders of the indices that leave a real integral as it is.
+_ONE_BODY = ("pq", "qp")
+_COMPLEX_ORBITALS = ("pqrs", "rspq", "qpsr", "srqp")
+_MIXED_SPINS = ("pqrs", "qprs", "pqsr", "qpsr")
+_REAL_ORBITALS = (*_MIXED_SPINS, "rspq", "srpq", "rsqp", "srqp")
 
 
-class Header(NamedTuple):
-    orbitals: int
-    electrons: int
-    spin: int | None
-    symmetry: int | None
-    end: int
-    """Where the integrals start in the text."""
+class _SpinBlocks(NamedTuple):
+    """The lines of an unrestricted file, in Molpro's order, with each spin's own numbering."""
+
+    alpha: IntegralLines
+    beta: IntegralLines
+    mixed: IntegralLines
+    one_body_alpha: IntegralLines
+    one_body_beta: IntegralLines
 
 
-def is_fcidump(text: str) -> bool:
-    return _START.search(text) is not None
-
-
-def parse_header(text: str) -> Header:
-    """The namelist. The start of the file is enough, so an oversized one need not be read."""
-    if not text or text.isspace():
-        raise ValueError("the file is empty")
-    start = _START.search(text)
-    end = start and _END.search(text, start.end())
-    if not start or not end:
-        raise ValueError("the FCIDUMP header must start with &FCI and end with &END or /")
-    namelist = text[start.end() : end.start()].upper()
-    values = dict(re.findall(r"\b([A-Z]\w{0,20})\s*=\s*([^\s,;]*)", namelist))
-    for keys, kind in [(("UHF", "IUHF"), "unrestricted"), (("TREL", "COMPLEX"), "complex")]:
-        if any(re.match(r"\.?T|[1-9]", values.get(key, "")) for key in keys):
-            raise ValueError(f"the integrals are {kind}; dump real RHF or ROHF orbitals instead")
-
-    def whole(key: str) -> int | None:
-        if key in values and not re.fullmatch(r"[-+]?\d{1,9}", values[key]):
-            raise ValueError(f"{key}={values[key][:20]} in the header is not a whole number")
-        return int(values[key]) if key in values else None
-
-    orbitals, electrons, spin = whole("NORB"), whole("NELEC"), whole("MS2")
-    if orbitals is None or electrons is None or min(orbitals, electrons) < 1:
-        raise ValueError("the header must give NORB and NELEC, each at least 1")
-    check_orbital_count(orbitals)
-    return Header(orbitals, electrons, spin and abs(spin), whole("ISYM"), end.end())
-
-
-def parse_integrals(text: str, header: Header) -> Integrals:
+def parse_integrals(text: str, header: FcidumpHeader) -> Integrals:
     """The integrals after the header, in chemists' order. Those that are left out are zero."""
-    table = _read_table(text, header.end)
-    values, indices = table[:, 0], table[:, 1:]
-    is_valid = np.isin(indices, range(header.orbitals + 1)).all(axis=1) & np.isfinite(values)
-    # Zeros come last: none for (ij|kl), two for h_ij, three for an orbital energy, four for a core.
-    used = (indices != 0).sum(axis=1)
-    is_valid &= (used != 3) & ((indices != 0) == (np.arange(4) < used[:, None])).all(axis=1)
-    if not is_valid.all():
-        row = " ".join(f"{number:g}" for number in table[np.argmin(is_valid)])
-        raise ValueError(
-            f"'{row}' is not a finite integral over orbitals from 1 to NORB={header.orbitals}"
-        )
-    if not (used == 2).any():
+    lines = parse_lines(text, header)
+    if not (lines.ranks == 2).any():
         raise ValueError("there are no one-electron integrals; the file may be cut off")
-    indices = indices.astype(int) - 1
-    one_body = _symmetric(values[used == 2], indices[used == 2, :2], header.orbitals)
-    two_body = _symmetric(values[used == 4], indices[used == 4], header.orbitals)
-    return Integrals(one_body, two_body, _core_energy(values[used == 0], one_body))
+    constants = lines.values[lines.ranks == 0]
+    if len(constants) > 1:
+        size, blocks = header.orbitals, _separated_blocks(lines, header)
+        constants = constants[_MOLPRO_SEPARATORS:]
+    elif header.is_unrestricted or lines.indices.max() >= header.orbitals:
+        size, blocks = _spin_orbital_blocks(lines, header)
+    else:
+        _warn_of_spin_orbitals(lines, header)
+        one_body = _tensor(lines.of_rank(2), header.orbitals, _ONE_BODY)
+        two_body, is_complex = _two_body(lines.of_rank(4), header.orbitals, header)
+        core = _core_energy(constants, [one_body], two_body)
+        if is_complex:
+            one_body, two_body = _made_real(one_body, two_body)
+        return Integrals(one_body, two_body, core)
+    return _unrestricted(blocks, size, constants, header)
 
 
-def _read_table(text: str, start: int) -> np.ndarray:
-    body = text[start:].replace("D", "e").replace("d", "e")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # It warns of an empty table.
-            table = np.loadtxt(io.BytesIO(body.encode()), ndmin=2)
-        if table.shape[1] == 5:
-            return table
-    except ValueError:
-        pass  # The slow way reads more spellings, and names a bad line.
-    rows = []
-    for number, line in enumerate(text[start:].split("\n"), start=text.count("\n", 0, start) + 1):
-        if fields := split_fields(line.partition("!")[0]):
-            rows.append(_parse_row(Line(number, line.strip(), fields)))
-    return np.reshape(rows, (-1, 5))
+def _warn_of_spin_orbitals(lines: IntegralLines, header: FcidumpHeader) -> None:
+    pairs = lines.indices[lines.values != 0].reshape(-1, 2)
+    steps = pairs[:, 0] - pairs[:, 1]
+    if header.orbitals % 2 == 0 and steps.any() and not (steps % 2).any():
+        warnings.warn(
+            "no integral moves an electron between odd and even orbitals; if these are α and β "
+            "spin orbitals, add UHF=.TRUE. to the header, or the energy is wrong",
+            stacklevel=2,
+        )
 
 
-def _parse_row(line: Line) -> list[float]:
-    if line.text.startswith("(") or len(line.fields) == 6:
-        raise line.error("expected one real value; complex integrals are not supported")
-    if len(line.fields) != 5:
-        raise line.error("expected a value and four orbital indices")
-    try:
-        return [parse_number(field) for field in line.fields]
-    except ValueError as error:
-        raise line.error(error) from None
+def _separated_blocks(lines: IntegralLines, header: FcidumpHeader) -> _SpinBlocks:
+    """Molpro's layout: each of the five blocks ends with a line of zeros."""
+    check_orbital_count(header.orbitals)
+    lines.check_range(header.orbitals)
+    is_constant = lines.ranks == 0
+    block = np.cumsum(is_constant)
+    expected = np.where(block < 3, 4, 2) * (block < _MOLPRO_SEPARATORS)
+    if (
+        block[-1] - _MOLPRO_SEPARATORS not in (0, 1)
+        or lines.values[is_constant][:_MOLPRO_SEPARATORS].any()
+        or (lines.ranks != expected)[~is_constant].any()
+    ):
+        raise ValueError(
+            f"{block[-1]} lines have the indices 0 0 0 0, but they do not close the five blocks of "
+            "an unrestricted file (αα, ββ, αβ, α, β); the file may be cut off"
+        )
+    return _SpinBlocks(
+        *(lines.where(block == k).of_rank(rank) for k, rank in enumerate([4, 4, 4, 2, 2]))
+    )
 
 
-def _symmetric(values: np.ndarray, indices: np.ndarray, size: int) -> np.ndarray:
-    """The tensor with each value in all the places that real orbitals make equal."""
-    pair_of = np.zeros((size, size), dtype=int)
-    lower = np.tril_indices(size)
-    pair_of[lower] = pair_of.T[lower] = np.arange(len(lower[0]))
-    pairs = np.sort(pair_of[indices[:, ::2], indices[:, 1::2]], axis=1)
-    packed = np.zeros((len(lower[0]),) * pairs.shape[1])
-    packed[*pairs.T] = values
-    packed[*pairs.T[::-1]] = packed[*pairs.T]
-    differs = abs(packed[*pairs.T] - values) > _AGREEMENT
+def _spin_orbital_blocks(lines: IntegralLines, header: FcidumpHeader) -> tuple[int, _SpinBlocks]:
+    """The number of orbitals of each spin, and the blocks, where indices count spin orbitals.
+
+    Psi4, NECI and HANDE alternate α and β, and count both in NORB. Qiskit Nature numbers β after
+    α, and counts one spin. No integral turns a spin over, which tells the two orders apart.
+    """
+    exceeds = lines.indices.max() >= header.orbitals
+    size = header.orbitals if exceeds else header.orbitals // 2
+    check_orbital_count(size)
+    one, two = lines.of_rank(2), lines.of_rank(4)
+    one, two = one.where(one.values != 0), two.where(two.values != 0)
+    modes = np.arange(2 * size)
+    alternating, in_turn = (modes % 2, modes // 2), np.divmod(modes, size or 1)
+    pairs = np.vstack([one.indices, two.indices.reshape(-1, 2)])
+    for spins, orbitals in (in_turn, alternating) if exceeds else (alternating, in_turn):
+        if pairs.max(initial=0) >= 2 * size or np.diff(spins[pairs]).any():
+            continue
+        bra, ket = spins[two.indices[:, ::2]].T
+        if len(bra) and not (bra != ket).any():
+            continue
+        alpha_first = np.where((bra > ket)[:, None], np.roll(two.indices, 2, axis=1), two.indices)
+        two_body = IntegralLines(two.values, orbitals[alpha_first])
+        one_body = IntegralLines(one.values, orbitals[one.indices])
+        return size, _SpinBlocks(
+            *(two_body.where(bra + ket == betas) for betas in (0, 2, 1)),
+            *(one_body.where(spins[one.indices[:, 0]] == spin) for spin in (0, 1)),
+        )
+    lines.check_range(header.orbitals)
+    raise ValueError(
+        "the header says that the integrals are unrestricted, but they come neither in five "
+        "blocks nor over α and β spin orbitals; the file may be cut off"
+    )
+
+
+def _unrestricted(
+    blocks: _SpinBlocks, size: int, constants: np.ndarray, header: FcidumpHeader
+) -> Integrals:
+    one_body = [_tensor(block, size, _ONE_BODY) for block in blocks[3:]]
+    (alpha, is_complex), (beta, is_beta_complex) = (
+        _two_body(block, size, header) for block in blocks[:2]
+    )
+    mixed = _filled(blocks.mixed, size, _MIXED_SPINS)
+    if not alpha.any():  # A Hubbard model needs no repulsion between equal spins.
+        is_complex = _omits_zeros(blocks.mixed, mixed, header)
+    core = _core_energy(constants, one_body, alpha)
+    if not (is_complex or is_beta_complex):
+        mixed = _tensor(blocks.mixed, size, _MIXED_SPINS)
+        both = UnrestrictedIntegrals(one_body[0], alpha, core, one_body[1], beta, mixed)
+        return without_needless_spin(
+            both.with_spins_exchanged() if (header.spin or 0) < 0 else both
+        )
+    mixed = _tensor(blocks.mixed, size, ("pqrs", "qpsr"))
+    # Between equal spins, only the part that changes sign with an exchange has any effect.
+    excess = (block - mixed for block in (alpha, beta))
+    if not _agree(*one_body) or not all(_agree(each, each.swapaxes(1, 3)) for each in excess):
+        raise ValueError(
+            "the orbitals are complex and differ between α and β; dump real or restricted ones"
+        )
+    return Integrals(*_made_real(one_body[0], mixed), core)
+
+
+def _agree(first: np.ndarray, second: np.ndarray) -> bool:
+    return np.allclose(first, second, 0, _AGREEMENT)
+
+
+def _filled(lines: IntegralLines, size: int, orders: tuple[str, ...]) -> np.ndarray:
+    """Each value at all these orders of its indices. Of lines that overlap, the last holds."""
+    shape = (size,) * len(orders[0])
+
+    def places(indices: np.ndarray, order: str) -> np.ndarray:
+        return np.ravel_multi_index([indices[:, "pqrs".index(name)] for name in order], shape)
+
+    first = functools.reduce(np.minimum, (places(lines.indices, order) for order in orders))
+    tensor = np.zeros(shape)
+    tensor.put(first, lines.values)
+    values = tensor.take(first)
+    for order in orders:
+        tensor.put(places(lines.indices, order), values)
+    return tensor
+
+
+def _tensor(lines: IntegralLines, size: int, orders: tuple[str, ...]) -> np.ndarray:
+    tensor = _filled(lines, size, orders)
+    differs = abs(tensor[*lines.indices.T] - lines.values) > _AGREEMENT
     if differs.any():
         raise ValueError(
-            f"the integral {' '.join(map(str, indices[np.argmax(differs)] + 1))} has two different "
-            "values; only real, restricted orbitals in chemists' index order can be read"
+            f"the integral {' '.join(map(str, lines.indices[differs.argmax()] + 1))} has two "
+            "different values; only a Hermitian Hamiltonian with real, symmetric integrals in "
+            "chemists' index order can be read"
         )
-    return packed[pair_of] if packed.ndim == 1 else packed[pair_of][:, :, pair_of]
+    return tensor
 
 
-def _core_energy(values: np.ndarray, one_body: np.ndarray) -> float:
-    if len(values) > 1:
+def _two_body(lines: IntegralLines, size: int, header: FcidumpHeader) -> tuple[np.ndarray, bool]:
+    """(pq|rs), and whether its orbitals are complex, so that (qp|rs) is another integral."""
+    tensor = _filled(lines, size, _REAL_ORBITALS)
+    if _agree(tensor[*lines.indices.T], lines.values) and not _omits_zeros(lines, tensor, header):
+        return tensor, False
+    return _tensor(lines, size, _COMPLEX_ORBITALS), True
+
+
+def _omits_zeros(lines: IntegralLines, as_real: np.ndarray, header: FcidumpHeader) -> bool:
+    """Whether (pq|pq) is left out because momentum forbids it, not because it equals (pq|qp).
+
+    The exchange integral (pq|qp) is never the smaller of the two, and is never forbidden.
+    """
+    p, q, r, s = lines.indices.T
+    is_large = (abs(lines.values) > _AGREEMENT) & (p != q)
+    exchange, pair_hop = np.zeros((2, len(as_real), len(as_real)), dtype=bool)
+    for listed, rows in [(exchange, (p == s) & (q == r)), (pair_hop, (p == r) & (q == s))]:
+        listed[p[rows & is_large], q[rows & is_large]] = True
+        listed |= listed.T
+    omitted = exchange & ~pair_hop
+    # A law that forbids (pq|pq) forbids (pq|rr) too.
+    is_coupled = abs(np.einsum("pqrr->pqr", as_real)).max(axis=2) > _AGREEMENT
+    if (pair_hop & ~exchange).any() or not omitted.any() or is_coupled[omitted].any():
+        return False
+    # Plane waves, and an orbital and its conjugate, have the same density.
+    coulomb = np.einsum("pprr->pr", as_real)
+    same_density = abs(coulomb[:, None] - coulomb).max(axis=2) < _AGREEMENT
+    return bool(header.has_momenta or pair_hop.any() or same_density[omitted].any())
+
+
+def _made_real(one_body: np.ndarray, two_body: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    real = in_real_orbitals(one_body, two_body)
+    if real is None:
+        worst = np.unravel_index(abs(two_body - two_body.swapaxes(0, 1)).argmax(), two_body.shape)
+        p, q, r, s = np.add(worst, 1)
         raise ValueError(
-            "several lines have the indices 0 0 0 0, as in an unrestricted file; "
-            "dump RHF or ROHF orbitals instead"
+            f"({p} {q}|{r} {s}) and ({q} {p}|{r} {s}) have two different values, so the integrals "
+            "lack the symmetry of real orbitals in chemists' index order. Complex orbitals can be "
+            "read only if each comes with its conjugate, at the same energy"
         )
-    if len(values):
-        return float(values[0])
+    warnings.warn(
+        "the orbitals are complex, so each conjugate pair was combined into two real orbitals; "
+        "the exact energies stay the same unless an active space parts a pair",
+        stacklevel=2,
+    )
+    return real
+
+
+def _core_energy(constants: np.ndarray, one_body: list[np.ndarray], two_body: np.ndarray) -> float:
+    if len(constants):
+        return float(constants[0])
     missing = "there is no core energy (a line with the indices 0 0 0 0)"
-    if not np.diag(one_body).all():
+    if _is_cut_off(one_body, two_body):
         raise ValueError(f"{missing}; the file may be cut off. If it is whole, add '0.0 0 0 0 0'")
     warnings.warn(f"{missing}, so it is taken as 0; the file may be cut off", stacklevel=2)
     return 0.0
+
+
+def _is_cut_off(one_body: list[np.ndarray], two_body: np.ndarray) -> bool:
+    """Whether integrals are missing that a molecule always has. A model's may well be zero."""
+    levels = np.concatenate([np.diag(each) for each in one_body])
+    if not one_body[-1].any():
+        return True
+    if not two_body.any():
+        return bool(levels.any() and not levels.all())
+    return not (levels.all() and np.einsum("pppp->p", two_body).all()) and _is_molecular(two_body)
+
+
+def _is_molecular(two_body: np.ndarray) -> bool:
+    """Whether these are Coulomb integrals of a molecule's orbitals, and not those of a model."""
+    coulomb, exchange = np.einsum("ppqq->pq", two_body), np.einsum("pqqp->pq", two_body)
+    apart = ~np.eye(len(coulomb), dtype=bool)
+    is_on_sites = not exchange[apart].any()
+    is_contact = _agree(coulomb, exchange)  # An on-site repulsion, in any orbitals.
+    is_plane_waves = _agree(coulomb, coulomb[0, 0]) or coulomb[apart].max(initial=0) <= 0
+    # An impurity has Hund's exchange and no other mixing, and its bath has no repulsion.
+    is_impurity = not coulomb.all() and not np.einsum("pqrr->pq", two_body)[apart].any()
+    return not (is_on_sites or is_contact or is_plane_waves or is_impurity)

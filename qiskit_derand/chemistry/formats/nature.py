@@ -7,12 +7,17 @@ from qiskit_nature.second_q.problems import ElectronicBasis, ElectronicStructure
 from qiskit_nature.units import DistanceUnit
 
 from qiskit_derand.chemistry.electrons.geometry import Atom, formula, make_atom
-from qiskit_derand.chemistry.electrons.integrals import Integrals, check_orbital_count
+from qiskit_derand.chemistry.electrons.integrals import (
+    Integrals,
+    UnrestrictedIntegrals,
+    check_orbital_count,
+)
 from qiskit_derand.chemistry.electrons.system import (
     System,
     SystemSpecification,
     system_of_integrals,
 )
+from qiskit_derand.chemistry.electrons.unrestricted import without_needless_spin
 from qiskit_derand.chemistry.formats.xyz import in_angstrom
 from qiskit_derand.chemistry.formats.xyz_columns import parse_element
 
@@ -26,13 +31,13 @@ def read_problem(problem: ElectronicStructureProblem, given: SystemSpecification
     if problem.num_particles is None:
         raise ValueError("the problem has no num_particles; set them")
     alpha, beta = map(int, problem.num_particles)
-    atoms = _atoms(problem)
+    integrals, atoms = _integrals(problem), _atoms(problem)
+    if alpha < beta and isinstance(integrals, UnrestrictedIntegrals):
+        integrals = integrals.with_spins_exchanged()
     charge = None if problem.molecule is None else int(problem.molecule.charge)
     stated = SystemSpecification(charge=charge, spin=abs(alpha - beta))
     name = formula(atoms) or "problem"
-    return system_of_integrals(
-        name, atoms, _integrals(problem), alpha + beta, given, stated, "problem"
-    )
+    return system_of_integrals(name, atoms, integrals, alpha + beta, given, stated, "problem")
 
 
 def _atoms(problem: ElectronicStructureProblem) -> list[Atom]:
@@ -53,18 +58,16 @@ def _integrals(problem: ElectronicStructureProblem) -> Integrals:
         raise ValueError("the problem has no integrals")
     check_orbital_count(size)
     one_body, two_body = _arrays(blocks.alpha, size)
+    constants = [*energy.constants.values(), blocks.alpha.get("", 0.0), blocks.beta.get("", 0.0)]
+    offset = float(sum(np.real(np.asarray(constant)) for constant in constants))
     if not blocks.beta.is_empty():
         one_body_beta, two_body_beta = _arrays(blocks.beta, size)
         _, mixed = _arrays(blocks.beta_alpha, size)
-        # Unrestricted orbitals that span one space describe one Hamiltonian: the α set will do.
-        pairs = [(one_body, one_body_beta), (two_body, two_body_beta), (two_body, mixed)]
-        if not all(np.allclose(_spectrum(a), _spectrum(b), 0, _TOLERANCE) for a, b in pairs):
-            raise ValueError(
-                "the problem's α and β electrons have different Hamiltonians, as in an active "
-                "space of unrestricted orbitals; build it with RHF or ROHF"
-            )
-    constants = [*energy.constants.values(), blocks.alpha.get("", 0.0), blocks.beta.get("", 0.0)]
-    return Integrals(one_body, two_body, float(sum(np.real(np.asarray(c)) for c in constants)))
+        mixed = mixed.T  # Nature puts the β orbitals first.
+        return without_needless_spin(
+            UnrestrictedIntegrals(one_body, two_body, offset, one_body_beta, two_body_beta, mixed)
+        )
+    return Integrals(one_body, two_body, offset)
 
 
 def _arrays(block: PolynomialTensor, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -92,11 +95,3 @@ def _arrays(block: PolynomialTensor, size: int) -> tuple[np.ndarray, np.ndarray]
 def _dense(tensor: SymmetricTwoBodyIntegrals) -> np.ndarray:
     array = tensor.array
     return np.array(array.todense() if hasattr(array, "todense") else array)
-
-
-def _spectrum(array: np.ndarray) -> np.ndarray:
-    """Numbers that no rotation of the orbitals changes."""
-    if array.ndim == 2:
-        return np.linalg.eigvalsh(array)
-    traced = np.linalg.eigvalsh(np.einsum("pqrr->pq", array))
-    return np.append(traced, np.linalg.norm(array))

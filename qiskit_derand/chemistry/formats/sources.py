@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, Union, cast
 
 from pyscf import gto
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
@@ -21,20 +21,26 @@ from qiskit_derand.chemistry.electrons.system import (
     system_of_atoms,
     system_of_integrals,
 )
-from qiskit_derand.chemistry.formats import fcidump
 from qiskit_derand.chemistry.formats.atom_string import is_atom_string, parse_geometry
+from qiskit_derand.chemistry.formats.fcidump import parse_integrals
+from qiskit_derand.chemistry.formats.fcidump_text import is_fcidump, parse_header
+from qiskit_derand.chemistry.formats.ffsim_data import is_molecular_data, read_molecular_data
 from qiskit_derand.chemistry.formats.nature import read_problem
 from qiskit_derand.chemistry.formats.pyscf_mole import read_mole
 from qiskit_derand.chemistry.formats.text import decode, normalize
 from qiskit_derand.chemistry.formats.xyz import in_angstrom
 
-Source: TypeAlias = (
-    str
-    | os.PathLike[str]
-    | Iterable[tuple[str, Sequence[float]]]
-    | gto.Mole
-    | ElectronicStructureProblem
-)
+if TYPE_CHECKING:
+    from ffsim import MolecularData
+
+Source: TypeAlias = Union[
+    str,
+    os.PathLike[str],
+    Iterable[tuple[str, Sequence[float]]],
+    gto.Mole,
+    ElectronicStructureProblem,
+    "MolecularData",
+]
 
 MAX_GEOMETRY_BYTES = 1_000_000
 MAX_FCIDUMP_BYTES = 250_000_000
@@ -48,6 +54,9 @@ def read_source(source: Source, given: SystemSpecification) -> System:
     if isinstance(source, ElectronicStructureProblem):
         _refuse_unit(given, "a Nature problem")
         return read_problem(source, given)
+    if is_molecular_data(source):
+        _refuse_unit(given, "ffsim's MolecularData")
+        return read_molecular_data(source, given)
     if isinstance(source, str) and (name := known_name(source)):
         _refuse_unit(given, "a named molecule")
         return system_of_atoms(name, NAMED_GEOMETRIES[name], given, SystemSpecification(), "name")
@@ -55,8 +64,9 @@ def read_source(source: Source, given: SystemSpecification) -> System:
         return _read_file_or_text(source, given)
     if isinstance(source, bytes) or not isinstance(source, Iterable):
         raise TypeError(
-            "a molecule is a name, a path, an atom string, (symbol, position) pairs, a PySCF Mole "
-            f"or a Nature ElectronicStructureProblem, not {type(source).__name__}"
+            "a molecule is a name, a path, an atom string, (symbol, position) pairs, a PySCF Mole, "
+            "a Nature ElectronicStructureProblem or ffsim's MolecularData, "
+            f"not {type(source).__name__}"
         )
     pairs = cast(Iterable[tuple[str, Sequence[float]]], source)
     atoms = make_geometry(in_angstrom(make_geometry(pairs), given.unit))
@@ -94,12 +104,12 @@ def _read_file(path: Path) -> str:
         start = decode(data)
         if len(data) <= MAX_GEOMETRY_BYTES:
             return start
-        if not fcidump.is_fcidump(start):
+        if not is_fcidump(start):
             raise ValueError(
                 f"the file is larger than the limit of {MAX_GEOMETRY_BYTES:,} bytes; "
                 "if it holds several geometries, keep only one"
             )
-        fcidump.parse_header(start)
+        parse_header(start)
         if path.stat().st_size <= MAX_FCIDUMP_BYTES:
             data += file.read(MAX_FCIDUMP_BYTES)
             if len(data) <= MAX_FCIDUMP_BYTES:  # A pipe has no size to ask for.
@@ -108,16 +118,17 @@ def _read_file(path: Path) -> str:
 
 
 def _read_text(text: str, name: str | None, given: SystemSpecification, source: str) -> System:
-    if not fcidump.is_fcidump(text) and "fcidump" not in Path(name or "").suffix.lower():
+    if not is_fcidump(text) and "fcidump" not in Path(name or "").suffix.lower():
         atoms, stated = parse_geometry(text, given)
         return system_of_atoms(name or formula(atoms), atoms, given, stated, source)
     _refuse_unit(given, "an FCIDUMP file")
-    header = fcidump.parse_header(text)
+    header = parse_header(text)
     if (header.symmetry or 1) > 1 and not header.spin:
         warnings.warn(
             f"ISYM={header.symmetry} is ignored: the ground state is the lowest of any symmetry",
             stacklevel=2,
         )
-    integrals, stated = fcidump.parse_integrals(text, header), SystemSpecification(spin=header.spin)
+    integrals = parse_integrals(text, header)
+    stated = SystemSpecification(spin=header.spin and abs(header.spin))
     name = name or "FCIDUMP"
     return system_of_integrals(name, (), integrals, header.electrons, given, stated, source)

@@ -8,7 +8,7 @@ from qiskit_nature.second_q.mappers import BravyiKitaevMapper, JordanWignerMappe
 from qiskit_nature.second_q.mappers.mode_based_mapper import ModeBasedMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_derand.chemistry.electrons.integrals import Integrals
+from qiskit_derand.chemistry.electrons.integrals import Integrals, UnrestrictedIntegrals
 
 MAPPERS = {
     "jordan-wigner": JordanWignerMapper,
@@ -38,27 +38,50 @@ def qubit_hamiltonian(integrals: Integrals, mapper: ModeBasedMapper) -> SparsePa
     which takes a millisecond for each, instead of n⁴.
     """
     size = len(integrals.one_body)
-    p, q = np.triu_indices(size)
-    hops = [mapper.map(_hop(i, j, size)) for i, j in zip(p.tolist(), q.tolist(), strict=True)]
-    all_hops = SparsePauliOp.sum(hops)
-    hop_lengths = [len(hop) for hop in hops]
-
-    def weighted_hops(matrix: np.ndarray) -> SparsePauliOp:
-        weights = np.repeat(matrix[p, q], hop_lengths)
-        return SparsePauliOp(all_hops.paulis, all_hops.coeffs * weights)
-
-    parts = [weighted_hops(integrals.one_body - np.einsum("prrq->pq", integrals.two_body) / 2)]
-    for hop, matrix in zip(hops, integrals.two_body[p, q], strict=True):
-        parts.append(hop @ weighted_hops(matrix / 2))
+    if isinstance(integrals, UnrestrictedIntegrals):
+        alpha, beta = _Hops(mapper, size, [0]), _Hops(mapper, size, [size])
+        parts = [
+            *alpha.energy(integrals.one_body, integrals.two_body),
+            *beta.energy(integrals.one_body_beta, integrals.two_body_beta),
+            *alpha.times(beta, integrals.two_body_mixed),
+        ]
+    else:
+        parts = _Hops(mapper, size, [0, size]).energy(integrals.one_body, integrals.two_body)
     total = SparsePauliOp.sum(parts).simplify(atol=0)
     kept = total[abs(total.coeffs.real) > NEGLIGIBLE_TERM]
     return SparsePauliOp(kept.paulis, kept.coeffs.real).sort()
 
 
-def _hop(p: int, q: int, size: int) -> FermionicOp:
-    """a†_p a_q + a†_q a_p for both spins; for p = q, the occupation number."""
-    labels = [f"+_{i + spin} -_{j + spin}" for spin in (0, size) for i, j in ((p, q), (q, p))]
-    return FermionicOp(dict.fromkeys(labels, 1.0), num_spin_orbitals=2 * size)
+class _Hops:
+    """S_P = a†_p a_q + a†_q a_p for p < q, and the occupation for p = q, on qubits.
+
+    Each is summed over the spins whose modes start at ``first_modes``.
+    """
+
+    def __init__(self, mapper: ModeBasedMapper, size: int, first_modes: list[int]) -> None:
+        self._pairs = np.triu_indices(size)
+        self._each = []
+        for p, q in np.transpose(self._pairs).tolist():
+            labels = [f"+_{i + m} -_{j + m}" for m in first_modes for i, j in ((p, q), (q, p))]
+            hop = FermionicOp(dict.fromkeys(labels, 1.0), num_spin_orbitals=2 * size)
+            self._each.append(mapper.map(hop))
+        self._all = SparsePauliOp.sum(self._each)
+        self._lengths = [len(hop) for hop in self._each]
+
+    def weighted(self, matrix: np.ndarray) -> SparsePauliOp:
+        """Σ matrix_P S_P."""
+        weights = np.repeat(matrix[self._pairs], self._lengths)
+        return SparsePauliOp(self._all.paulis, self._all.coeffs * weights)
+
+    def times(self, other: "_Hops", tensor: np.ndarray) -> list[SparsePauliOp]:
+        """The parts of Σ tensor_PQ S_P S_Q, where S_Q is the other's."""
+        pairs = zip(self._each, tensor[self._pairs], strict=True)
+        return [hop @ other.weighted(matrix) for hop, matrix in pairs]
+
+    def energy(self, one_body: np.ndarray, two_body: np.ndarray) -> list[SparsePauliOp]:
+        """The parts of the Hamiltonian of these spins alone."""
+        kinetic = self.weighted(one_body - np.einsum("prrq->pq", two_body) / 2)
+        return [kinetic, *self.times(self, two_body / 2)]
 
 
 def number_operators(mapper: ModeBasedMapper, size: int) -> list[SparsePauliOp]:

@@ -43,16 +43,23 @@ class Sector:
         """A Hermitian operator that conserves the parities, on the qubits that are kept."""
         if not self.removed:
             return operator
-        x, z = operator.paulis.x, operator.paulis.z.copy()
+        paulis, signs = self.reduce_paulis(operator.paulis)
+        reduced = SparsePauliOp(paulis, signs * operator.coeffs.real)
+        return reduced.simplify(atol=NEGLIGIBLE_TERM, rtol=0).sort()
+
+    def reduce_paulis(self, paulis: PauliList) -> tuple[PauliList, np.ndarray]:
+        """Each Pauli on the qubits that are kept, and its sign: 0 if it leaves the sector."""
+        x, z = paulis.x, paulis.z.copy()
         # A Pauli is i^|x∧z| X^x Z^z, and Z on a removed qubit is ± Z on the rest of its parity.
         quarter_turns = (x & z).sum(axis=1)
+        stays = np.full(len(paulis), True)
         for parity, odd, qubit in zip(self.parities, self.odd, self.removed, strict=True):
+            stays &= ~is_odd(parity, x)
             quarter_turns += 2 * (z[:, qubit] & odd)
             z ^= np.outer(z[:, qubit], parity)
         x, z = x[:, self.kept], z[:, self.kept]
         signs = np.where((quarter_turns - (x & z).sum(axis=1)) % 4, -1, 1)
-        reduced = SparsePauliOp(PauliList.from_symplectic(z, x), signs * operator.coeffs.real)
-        return reduced.simplify(atol=NEGLIGIBLE_TERM, rtol=0).sort()
+        return PauliList.from_symplectic(z, x), signs * stays
 
     def reduce_state(self, state: SparseState) -> SparseState:
         """A state within the sector, on the qubits that are kept."""

@@ -108,12 +108,14 @@ def test_the_core_of_a_problem_is_frozen_only_once():
         Molecule(FreezeCoreTransformer().transform(problem), frozen_core=True)
 
 
-def test_unrestricted_problems_are_taken_whole_but_not_in_part():
+def test_unrestricted_problems_are_taken_whole_or_in_part():
     problem = PySCFDriver(BEH, spin=1, method=MethodType.UHF).run()
     exact = fci.FCI(scf.RHF(gto.M(atom=BEH, spin=1, verbose=0)).run()).kernel()[0]
     assert Molecule(problem).ground_energy == pytest.approx(exact, abs=1e-7)
-    with pytest.raises(ValueError, match="unrestricted"):
-        Molecule(ActiveSpaceTransformer((2, 1), 4).transform(problem))
+    part = ActiveSpaceTransformer((2, 1), 4).transform(problem)
+    field = scf.UHF(gto.M(atom=BEH, spin=1, verbose=0)).run()
+    want = mcscf.UCASCI(field, 4, (2, 1)).kernel()[0]
+    assert Molecule(part).ground_energy == pytest.approx(want, abs=1e-6)
 
 
 def test_a_problem_of_raw_integrals():
