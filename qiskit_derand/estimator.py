@@ -3,7 +3,7 @@
 import copy
 import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -27,6 +27,7 @@ from .api.settings import (
 from .api.usage_warnings import UsageWarnings
 from .backends.device import Device
 from .backends.identity import digest
+from .backends.jobs.limits import BackendLimits
 from .backends.usage import Meter, Usage
 from .mitigation.warning import MitigationWarning
 from .planning.strategies import check_strategy
@@ -78,6 +79,8 @@ class DerandomizedEstimator(BaseEstimatorV2):
             goes on where it stopped and pays for no shot twice.
         options: IBM's `EstimatorOptions`, or a dict of them. What cannot be honoured is refused.
         pass_manager: Transpiles circuits that have no layout yet, in place of Qiskit's preset.
+        backend_limits: In place of what the backend publishes: a circuit's `min_shots` and
+            `max_shots`, a job's `max_circuits` and `max_job_shots`, and if it takes `barriers`.
         seed: An int or a NumPy `Generator`. The same seed and calls give the same results. An
             unpickled copy draws its own random stream, so that parallel workers are independent.
     """
@@ -102,6 +105,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
         journal: FilePath | None = None,
         options: Any = None,
         pass_manager: PassManager | None = None,
+        backend_limits: Mapping[str, int | bool] | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> None:
         check_strategy(strategy)
@@ -124,7 +128,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
             is_seeded=seed is not None,
         )
         self._chosen = ChosenOptions(default_shots, default_precision, options)
-        self._device = Device(mode, sampler, pass_manager)
+        self._device = Device(mode, sampler, pass_manager, BackendLimits.stated(backend_limits))
         self._memory, self._lock = Memory(), threading.Lock()
         self._adviser = UsageWarnings(is_aer_by_default=mode is None and sampler is None)
         self._adviser.on_use()

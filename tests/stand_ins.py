@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
 
 class Watched(SamplerV2):
@@ -38,6 +39,9 @@ class Service:
     """Stands in for IBM's service: its jobs are files. `on(moment)` may fail, or kill."""
 
     is_local = False
+    active = None
+    """The one instance whose jobs it shows."""
+    usage = None
 
     def __init__(self, folder, on=lambda moment: None, clock=None):
         folder.mkdir(exist_ok=True)
@@ -46,18 +50,21 @@ class Service:
     def store(self, result, tags):
         job_id = f"job-{len(self.ids()):04}"
         ran_at = datetime.fromtimestamp(self.clock(), UTC) if self.clock else datetime.now(UTC)
-        (self.folder / job_id).write_bytes(pickle.dumps((result, tags, ran_at)))
+        (self.folder / job_id).write_bytes(pickle.dumps((result, tags, ran_at, self.active)))
         return self.job(job_id)
 
     def ids(self):
         return sorted(path.name for path in self.folder.iterdir())
 
     def job(self, job_id):
-        return StoredJob(self, job_id)
+        if (job := StoredJob(self, job_id)).instance != self.active:
+            raise RuntimeJobNotFound(job_id)
+        return job
 
-    def jobs(self, job_tags):
-        jobs = map(self.job, reversed(self.ids()))
-        return [job for job in jobs if set(job_tags) <= set(job.tags)]
+    def jobs(self, job_tags=(), instance=None, limit=None):
+        self.active = instance or self.active
+        jobs = (StoredJob(self, name) for name in reversed(self.ids()))
+        return [j for j in jobs if j.instance == self.active and set(job_tags) <= set(j.tags)]
 
     def bill(self):
         arrays = [pub.data.derand for name in self.ids() for pub in self.job(name).stored]
@@ -67,7 +74,8 @@ class Service:
 class StoredJob:
     def __init__(self, service, job_id):
         self._service, self._id = service, job_id
-        self.stored, self.tags, self._ran_at = pickle.loads((service.folder / job_id).read_bytes())
+        saved = pickle.loads((service.folder / job_id).read_bytes())
+        self.stored, self.tags, self._ran_at, self.instance = saved
 
     def job_id(self):
         return self._id
@@ -76,7 +84,8 @@ class StoredJob:
         return "DONE"
 
     def metrics(self):
-        return {"timestamps": {"running": self._ran_at.isoformat().replace("+00:00", "Z")}}
+        running = self._ran_at.isoformat().replace("+00:00", "Z")
+        return {"timestamps": {"running": running}, "usage": self._service.usage}
 
     def result(self):
         self._service.on("waiting")
@@ -91,6 +100,7 @@ class Served(SamplerV2):
         self._service = service
 
     def run(self, pubs, *, shots=None):
+        self._service.active = getattr(self.backend(), "_instance", None)
         self._service.on("sending")
         result = SamplerV2(self.backend(), self.options).run(pubs, shots=shots).result()
         job = self._service.store(result, self.options.environment.job_tags)

@@ -7,6 +7,7 @@ from .options import SCHEMA, OptionError
 
 _ARGUMENTS = {
     "backend",
+    "backend_limits",
     "mode",
     "sampler",
     "strategy",

@@ -17,6 +17,7 @@ from .error_rates import ErrorRates
 from .experiment import Executor, State
 from .identity import backend_facts, digest, sampler_facts
 from .jobs.ibm import IBMSubmitter, is_batch, is_from_ibm, is_session, sampler_for
+from .jobs.limits import BackendLimits
 from .jobs.providers import ProviderSubmitter
 from .jobs.rows import RowExecutor
 from .jobs.samplers import AerSubmitter, SamplerSubmitter, backend_of
@@ -28,7 +29,11 @@ class Device:
     """A backend, a Session or a sampler, ready to take experiments."""
 
     def __init__(
-        self, mode: Any, sampler: BaseSamplerV2 | None, pass_manager: PassManager | None
+        self,
+        mode: Any,
+        sampler: BaseSamplerV2 | None,
+        pass_manager: PassManager | None,
+        limits: BackendLimits,
     ) -> None:
         if mode is not None and sampler is not None:
             raise ValueError("pass a backend or a sampler, not both")
@@ -45,9 +50,11 @@ class Device:
         self._backend = AerSimulator() if behind is None else behind
         self._is_known, self._pass_manager = behind is not None or sampler is None, pass_manager
         self.is_ibm, self._rep_delay = is_from_ibm(behind), rep_delay_of(behind)
+        self._limits = limits
         self._submitter: Submitter | None = None
         if self._sampler is not None and not is_from_ibm(self._sampler):
-            self._submitter = SamplerSubmitter(self._sampler)  # it learns whether to trust it
+            # Kept, as it learns whether to trust the sampler.
+            self._submitter = SamplerSubmitter(self._sampler, limits.over(behind))
         self._compiler, self._compiled_for = self._new_compiler(), self._gates()
 
     @property
@@ -74,7 +81,7 @@ class Device:
     def submitter(self, seeded: bool = False, options: dict[str, Any] | None = None) -> Submitter:
         """`options` are for IBM's sampler."""
         if self._sampler is not None and is_from_ibm(self._sampler):
-            return IBMSubmitter(self._sampler, seeded, options or {})
+            return IBMSubmitter(self._sampler, self._limits, seeded, options or {})
         for name, value in _leaves(options or {}):
             if not (value is False and "enable" in name):
                 raise ValueError(
@@ -85,7 +92,7 @@ class Device:
             return self._submitter
         if isinstance(self._backend, AerSimulator):
             return AerSubmitter(self._backend)
-        return ProviderSubmitter(self._backend, seeded, self.compiler.finished)
+        return ProviderSubmitter(self._backend, self._limits, seeded, self.compiler.finished)
 
     def executor(
         self,
@@ -110,10 +117,12 @@ class Device:
             )
         if isinstance(quick, Simulator):
             quick.rep_delay = self._rep_delay
+        if quick is not None:
+            return quick
         rep_delay = submitter.rep_delay or self._rep_delay
-        return quick or RowExecutor(
-            submitter, self.compiler, twirls_readout, twirls_gates, rep_delay
-        )
+        rows = RowExecutor(submitter, self.compiler, twirls_readout, twirls_gates, rep_delay)
+        rows.fit(states)
+        return rows
 
     @property
     def error_rates(self) -> ErrorRates:

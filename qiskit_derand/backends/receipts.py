@@ -26,6 +26,9 @@ class Receipt:
     ran_at: float | None = None
     has_raised: bool = False
     """Whether asking for it gave an error that does not pass. It gets one more chance."""
+    instance: str | None = None
+    """The part of the user's account that it went to."""
+    is_tagged: bool = True
 
     def to_json(self) -> dict[str, Any]:
         pubs = None if self.returned is None else [_encoded(each) for each in self.returned]
@@ -34,7 +37,7 @@ class Receipt:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         pubs = data["returned"] and [x and Rows(*map(decode_array, x)) for x in data["returned"]]
-        return cls(data["job_id"], pubs, data["ran_at"], data["has_raised"])
+        return cls(**{**data, "returned": pubs})
 
 
 def _encoded(rows: Rows | None) -> list[dict[str, Any]] | None:

@@ -34,6 +34,7 @@ class Meter:
     def __init__(self, cap: float | None, usage: Usage | None = None, name: str = "") -> None:
         self.cap, self._usage, self._name = cap, usage or Usage(), name or uuid.uuid4().hex
         self._held: dict[Allowance, float] = {}
+        self._unsettled: dict[str, Usage] = {}
         self._open_bills: list[tuple[Bill, float]] = []
         self._lock = threading.RLock()
         _meters[self._name] = self
@@ -46,11 +47,23 @@ class Meter:
         with self._lock:
             bills, self._open_bills = self._open_bills, []
         for bill, estimate in bills:
-            self.settle(bill, estimate)
+            self._correct(bill, estimate)
         return self._usage
 
-    def settle(self, bill: Bill, estimate: float) -> None:
-        """Replace the estimate that a job was charged by the provider's figure, now or later."""
+    def settle(self, job: str, bill: Bill) -> None:
+        """Replace what a job was charged, if anything, by the provider's figure, now or later."""
+        with self._lock:
+            charged = self._unsettled.pop(job, None)
+        if charged is not None:
+            self._correct(bill, charged.seconds)
+
+    def refund(self, job: str) -> None:
+        """Take back what a job was charged, if anything, since it never reached the provider."""
+        with self._lock:
+            if (charged := self._unsettled.pop(job, None)) is not None:
+                self._add(-charged.jobs, -charged.shots, -charged.seconds)
+
+    def _correct(self, bill: Bill, estimate: float) -> None:
         seconds = bill()
         with self._lock:
             if seconds is None:
@@ -80,25 +93,22 @@ class Allowance:
         """Set aside at least so many seconds, or raise `ValueError` if the cap forbids it."""
         meter = self.meter
         with meter._lock:
-            if seconds > (available := self.available()) + _ROUNDING:
+            if seconds > (available := max(self.available(), 0.0)) + _ROUNDING:
                 raise ValueError(
                     f"{what} would take about {seconds:,.1f} s of device time, but only "
-                    f"{max(available, 0):,.1f} s of max_qpu_seconds={meter.cap:g} are left; ask "
+                    f"{available:,.1f} s of max_qpu_seconds={meter.cap:g} are left; ask "
                     "for fewer shots or less precision, or raise max_qpu_seconds"
                 )
             meter._held[self] = max(meter._held.get(self, 0.0), seconds)
 
-    def spend(self, jobs: int, shots: int, seconds: float) -> None:
-        """Count what is about to be sent, or raise as `reserve` does."""
+    def spend(self, jobs: int, shots: int, seconds: float, job: str | None = None) -> None:
+        """Count what is about to be sent, or raise as `reserve` does. `job` names a provider's."""
         with self.meter._lock:
             self.reserve(seconds)
             self.meter._held[self] -= seconds
             self.meter._add(jobs, shots, seconds)
-
-    def refund(self, shots: int, seconds: float) -> None:
-        """Take back one job that the provider turned away."""
-        with self.meter._lock:
-            self.meter._add(-1, -shots, -seconds)
+            if job is not None:
+                self.meter._unsettled[job] = Usage(jobs, shots, seconds)
 
     def release(self) -> None:
         """Give up what is still set aside."""

@@ -17,7 +17,15 @@ from .angles import Angles, lift_angles
 from .final_measurements import without_final_measurements
 from .fingerprint import fingerprint
 from .flatten import NeedsValues, flatten, without_stretches
-from .targets import for_aer, has_plugins, is_native, is_wired, unsupported
+from .targets import (
+    bounds_angles,
+    bounds_rzz,
+    for_aer,
+    has_plugins,
+    is_native,
+    is_wired,
+    unsupported,
+)
 from .twirl import Twirl
 
 _CACHED_CIRCUITS = 64
@@ -81,6 +89,7 @@ class Compiler:
         self._for = {"target": self.target} if is_aer else {"backend": backend}
         self._pass_manager = pass_manager
         self._has_plugins, self._sends_bound = has_plugins(backend), sends_bound
+        self.bounds_rzz = not is_aer and bounds_rzz(backend)
         self.shelf = CircuitStore()
         self._cache: Cache[Preparation] = Cache(_CACHED_CIRCUITS)
 
@@ -100,7 +109,7 @@ class Compiler:
         These plugins wrap angles into a device's range, or drop what no Z measurement would show.
         So they need the numbers, and must see the rotations that choose the basis.
         """
-        if not self._has_plugins:
+        if not self._has_plugins and not bounds_angles(self.target):
             return circuits
         preset = generate_preset_pass_manager(1, seed_transpiler=0, **self._for)
         manager = StagedPassManager(

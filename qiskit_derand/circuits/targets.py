@@ -29,6 +29,21 @@ def has_plugins(backend: BackendV2) -> bool:
     return any(hook() not in (None, "default") for hook in hooks if hook is not None)
 
 
+def bounds_rzz(backend: BackendV2) -> bool:
+    """Whether `rzz` is limited to angles from 0 to π/2. Older targets cannot say so themselves."""
+    target = backend.target
+    if "rzz" not in target:
+        return False
+    if bounds_angles(target) and target.gate_has_angle_bounds("rzz"):
+        return all(target.supported_angle_bound("rzz", [angle]) for angle in (0, np.pi / 2))
+    return any(kind.__module__.startswith("qiskit_ibm_runtime.") for kind in type(backend).__mro__)
+
+
+def bounds_angles(target: Target) -> bool:
+    """Whether some gate takes only some angles. Targets can tell since Qiskit 2.2."""
+    return hasattr(target, "has_angle_bounds") and target.has_angle_bounds()
+
+
 def is_native(operation: Any, target: Target) -> bool:
     """Whether an operation that is not a standard gate is really the target's own of that name."""
     name, kind = operation.name, type(operation)

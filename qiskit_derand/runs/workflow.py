@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backends.device import Device
 from ..backends.experiment import Load
-from ..backends.timing import MAX_SHOTS_PER_JOB, SECONDS_PER_JOB
+from ..backends.timing import SECONDS_PER_JOB
 from ..backends.usage import Allowance
 from ..records.journal import Call
 from ..support.progress import steps
@@ -76,8 +76,8 @@ class Workflow:
         for task in self._tasks:
             task.remember(measured[task.request.index])
 
-        more = self._top_up_round(main, budgets, self._affordable(main, allowance))
-        self._measure(more, progress, allowance, is_last=True)
+        if any(each.precision for each in budgets):
+            self._measure(self._top_up(main, budgets, allowance), progress, allowance, is_last=True)
 
     def cost(self) -> Cost:
         """Plan the pilot and the main round as `run` would, but with nothing learned in between."""
@@ -99,14 +99,21 @@ class Workflow:
         experiments = [each.experiment for each in batch.orders]
         return self._executor.load(experiments, batch.step) if experiments else Load(0, 0, 0, 0.0)
 
-    def _affordable(self, main: Round, allowance: Allowance) -> float:
-        """How many more shots of the main round's circuits the cap on device time allows."""
-        if allowance.meter.cap is None or not main.orders:
-            return math.inf
+    def _top_up(self, main: Round, budgets: list[Budget], allowance: Allowance) -> Round:
+        """As much as the cap on device time allows, since a refusal would lose the main round."""
+        if allowance.meter.cap is None:
+            return self._top_up_round(main, budgets, math.inf)
+        measurements = list(self.data.measurements)
         loads = [self._load(Round(main.step, [each])) for each in main.orders]
         dearest = max((each.seconds - each.jobs * SECONDS_PER_JOB) / each.shots for each in loads)
         left = allowance.available() - self._load(main).jobs * SECONDS_PER_JOB
-        return max(left, 0) / (dearest + SECONDS_PER_JOB / MAX_SHOTS_PER_JOB)
+        more = self._top_up_round(main, budgets, max(left, 0) / dearest)
+        try:
+            allowance.reserve(self._load(more).seconds)
+        except ValueError:  # it takes more jobs than the main round did
+            self.data.measurements = measurements
+            return Round(main.step, [])
+        return more
 
     def _pilot_round(self) -> tuple[Round, list[Budget]]:
         """The pilots of the tasks that want one, and every task's budget after them."""

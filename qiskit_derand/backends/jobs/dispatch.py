@@ -3,18 +3,19 @@
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from ...support.progress import checkpoint
 from ..experiment import Listener, Load
 from ..receipts import Receipt
-from .retries import RetryPolicy, is_denial, passes
+from .retries import PAUSES, RetryPolicy, is_denial, made_no_job, passes, pause, when_admitted
 from .submitter import Expected, Submitter, job_name
 
 _FAILED = ("ERROR", "CANCELLED")
 _UNDER_WAY = ("INITIALIZING", "QUEUED", "VALIDATING", "RUNNING")
+_TRIES_FOR_AN_EMPTY_RESULT = 4
 
 
 class ProviderError(RuntimeError):
@@ -32,8 +33,6 @@ class PendingJob:
     shots: int
     seed: int
     load: Load
-    is_charged: bool = False
-    """Whether this process sent it."""
     job: Any = None
     receipt: Receipt | None = None
 
@@ -43,13 +42,13 @@ class Dispatcher:
 
     def __init__(self, submitter: Submitter, listener: Listener) -> None:
         self._submitter, self._listener, self._receipts = submitter, listener, listener.receipts
-        self._patience = RetryPolicy()
+        self._allowance, self._patience = listener.allowance, RetryPolicy()
         self._failures: list[tuple[str, BaseException | None]] = []
 
     def send(self, parcels: list[PendingJob]) -> None:
         self._receipts.settled([parcel.name for parcel in parcels])
         unsent = [parcel for parcel in parcels if self._receipts.get(parcel.name) is None]
-        self._listener.allowance.reserve(sum(parcel.load.seconds for parcel in unsent))
+        self._allowance.reserve(sum(parcel.load.seconds for parcel in unsent))
         for parcel in parcels:
             checkpoint()
             try:
@@ -71,21 +70,16 @@ class Dispatcher:
         """Wait for a job that was sent, and fill in its receipt."""
         if parcel.job is None:
             return
-        name = job_name(parcel.job)
         try:
-            result = self._patience.ask(parcel.job.result)
-            returned = self._submitter.read(result, parcel.expected)
+            if parcel.receipt is None:
+                self._read(parcel, parcel.job)
         except CancelledError as error:
             checkpoint()
             self.fail(parcel, "was cancelled", error)
         except Exception as error:
             self.fail(parcel, f"failed: {_text(error)}", error)
-        else:
-            parcel.receipt = Receipt(name, returned, self._submitter.ran_at(parcel.job))
-            self._receipts.put(parcel.name, parcel.receipt)
-        if parcel.is_charged:
-            bill = partial(self._submitter.billed, parcel.job, parcel.load.seconds)
-            self._listener.allowance.meter.settle(bill, parcel.load.seconds)
+        bill = partial(self._submitter.billed, parcel.job, parcel.load.seconds)
+        self._allowance.meter.settle(parcel.name, bill)
 
     def fail(self, parcel: PendingJob, what: str, error: BaseException | None = None) -> None:
         """Note a failure. Unless the job may yet be fetched, a resumed run sends it anew."""
@@ -94,7 +88,7 @@ class Dispatcher:
         if error is None or _status(parcel.job) in _FAILED:
             self._receipts.put(parcel.name, None)
         elif _is_final(error, parcel.job):
-            self._receipts.put(parcel.name, Receipt(name, has_raised=True))
+            self._amend(parcel, job_id=name, has_raised=True)
 
     def raise_failures(self) -> None:
         if self._failures:
@@ -102,19 +96,46 @@ class Dispatcher:
             raise ProviderError(message) from self._failures[0][1]
 
     def _submit(self, parcel: PendingJob) -> None:
-        payload, tag = self._submitter.payload(parcel.pubs()), self._tag(parcel)
-        self._listener.allowance.spend(1, parcel.load.shots, parcel.load.seconds)
-        parcel.is_charged = True
-        self._receipts.put(parcel.name, Receipt())
-        self._adopt(parcel, self._submitter.submit(payload, parcel.shots, parcel.seed, tag))
+        submitter, load = self._submitter, parcel.load
+        payload, tag = submitter.payload(parcel.pubs()), self._tag(parcel)
+        self._allowance.spend(1, load.shots, load.seconds, parcel.name)
+        self._receipts.put(parcel.name, submitter.blank_receipt())
+        try:
+            job = when_admitted(lambda: submitter.submit(payload, parcel.shots, parcel.seed, tag))
+        except Exception as error:
+            if isinstance(error, CancelledError) or made_no_job(error):
+                self._allowance.meter.refund(parcel.name)
+                self._receipts.put(parcel.name, None)
+            raise
+        self._adopt(parcel, job)
 
     def _adopt(self, parcel: PendingJob, job: Any) -> None:
         parcel.job = job
-        self._receipts.put(parcel.name, Receipt(job_name(job)))
+        if parcel.receipt is None:
+            self._amend(parcel, job_id=job_name(job), has_raised=False)
         self._listener.submitted(job_name(job), job)
 
+    def _amend(self, parcel: PendingJob, **news: Any) -> None:
+        earlier = self._receipts.get(parcel.name) or Receipt()
+        self._receipts.put(parcel.name, replace(earlier, **news))
+
+    def _read(self, parcel: PendingJob, job: Any) -> None:
+        """Put a job's outcomes into its receipt. A private job gives them only once."""
+        result = self._patience.ask(job.result)
+        for seconds in PAUSES[:_TRIES_FOR_AN_EMPTY_RESULT]:
+            if result is None:  # IBM may call a job done before its result is stored
+                pause(seconds)
+                result = self._patience.ask(job.result)
+        if result is None:
+            raise ProviderError("it has no result; that of a private job can be read only once")
+        receipt = Receipt(job_name(job), self._submitter.read(result, parcel.expected))
+        if self._submitter.is_private:
+            self._receipts.put(parcel.name, receipt)
+        parcel.receipt = replace(receipt, ran_at=self._submitter.ran_at(job))
+        self._receipts.put(parcel.name, parcel.receipt)
+
     def _resume(self, parcel: PendingJob) -> bool:
-        """Take over a job that an earlier process sent, if there is one to be had."""
+        """Take over a job that an earlier attempt sent, if there is one to be had."""
         receipt, submitter = self._receipts.get(parcel.name), self._submitter
         if receipt is None:
             return False
@@ -124,15 +145,18 @@ class Dispatcher:
             self._listener.submitted(job_id, None)
             return True
         if job_id is not None:
-            job = self._retrieved(parcel, job_id, receipt.has_raised)
+            job = self._retrieved(parcel, receipt)
             jobs = None if job is None else [job]
         else:
-            jobs = self._patience.ask(lambda: submitter.find(tag))
+            jobs = self._patience.ask(lambda: submitter.find(receipt, tag))
+        if jobs == []:
+            self._allowance.meter.refund(parcel.name)
         if jobs is None and not submitter.is_local:
             what = f"job {job_id} was sent" if job_id else "a job may have been sent"
+            sign = f"its tag is {tag}" if receipt.is_tagged else "it had no room for a ninth tag"
             warnings.warn(
                 f"{what} before this call was interrupted, and the provider offers no way to fetch "
-                f"it; it is sent again, so its shots may be paid twice (its tag is {tag})",
+                f"it; it is sent again, so its shots may be paid twice ({sign})",
                 stacklevel=1,
             )
         alive = [job for job in jobs or () if _status(job) not in _FAILED]
@@ -140,13 +164,13 @@ class Dispatcher:
             self._adopt(parcel, alive[0])
         return bool(alive)
 
-    def _retrieved(self, parcel: PendingJob, job_id: str, has_raised: bool) -> Any | None:
+    def _retrieved(self, parcel: PendingJob, receipt: Receipt) -> Any | None:
         """None if the provider cannot give it. A job is given up only at its second error."""
         job = None
         try:
-            job = self._patience.ask(lambda: self._submitter.retrieve(job_id))
-            if job is not None and has_raised and _status(job) not in _FAILED:
-                self._submitter.read(self._patience.ask(job.result), parcel.expected)
+            job = self._patience.ask(lambda: self._submitter.retrieve(receipt))
+            if job is not None and receipt.has_raised and _status(job) not in _FAILED:
+                self._read(parcel, job)
         except CancelledError:
             checkpoint()
             return None
@@ -154,9 +178,10 @@ class Dispatcher:
             if not _is_final(error, job):
                 raise
             is_unknown = "NotFound" in type(error).__name__
-            if has_raised or is_unknown or isinstance(error, LookupError | NotImplementedError):
+            is_unknown = is_unknown or isinstance(error, LookupError | NotImplementedError)
+            if receipt.has_raised or is_unknown:
                 return None
-            self._receipts.put(parcel.name, Receipt(job_id, has_raised=True))
+            self._amend(parcel, has_raised=True)
             raise
         return job
 

@@ -3,28 +3,31 @@
 import copy
 import math
 import sys
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
+from qiskit.transpiler import Target
 
-from ..timing import MAX_SHOTS_PER_JOB
-from .packing import Limits
+from ...circuits.template import Template
+from ..receipts import Receipt
+from ..timing import MAX_SECONDS_PER_JOB, MAX_SHOTS_PER_JOB, SECONDS_PER_JOB
+from .ibm_sizes import size_as_run
+from .limits import BackendLimits, JobSize
 from .samplers import SamplerSubmitter, backend_of
-from .submitter import MAX_ROW_SHOTS, borrowed, borrowing
+from .submitter import MAX_ROW_SHOTS, TemplateSize, borrowed, borrowing
 
 _SHOTS_PER_TWIRL = 64
 """What IBM's sampler rounds a row's shots up to a multiple of, unless told otherwise."""
 
-# Low-level instructions, as IBM's guide to job limits counts them.
-_INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
-_OTHER_GATE, _INITIALISATION = 5, 50
-_ROOM_FOR_ADDED_GATES = 3
-"""The limit applies after the sampler's own twirling and dynamical decoupling."""
+_MOST_TAGS = 8
+_MOST_UPLOAD_BYTES = 200_000_000
+"""Of templates and rows. The service takes about 300 MB, and the note needs room too."""
+
+_SHARE_OF_THE_TIME = 0.8
+"""The formula is an estimate, and a job that overruns is billed and returns nothing."""
 
 
 def is_from_ibm(thing: Any) -> bool:
@@ -60,13 +63,15 @@ class IBMSubmitter(SamplerSubmitter):
     max_shots_per_job = MAX_SHOTS_PER_JOB
     max_instructions_per_job = 26_800_000
 
-    def __init__(self, sampler: BaseSamplerV2, seeded: bool, options: dict[str, Any]) -> None:
-        super().__init__(sampler)
+    def __init__(
+        self, sampler: BaseSamplerV2, limits: BackendLimits, seeded: bool, options: dict[str, Any]
+    ) -> None:
+        super().__init__(sampler, limits.over(None))  # the backend's `max_shots` is not enforced
         with borrowing:
             self._options = copy.deepcopy(sampler.options)
         self._options.update(**options)
         self._seeded, self._returns_bits = seeded, True
-        self.min_row_shots, self.max_row_shots = 1, sys.maxsize  # `max_shots` is not enforced
+        self.is_private = self._options.environment.private is True
         measurement = getattr(self._options.execution, "meas_type", None)
         if isinstance(measurement, str) and measurement != "classified":
             raise ValueError(f"the sampler must return bits, but its meas_type is {measurement!r}")
@@ -101,22 +106,32 @@ class IBMSubmitter(SamplerSubmitter):
             *range(_SHOTS_PER_TWIRL, 0, -1),
         ]
 
-    def limits(self, shots: int) -> Limits:
-        return Limits(shots=self.max_shots_per_job, instructions=self.max_instructions_per_job)
+    def job_limit(self, shots: int) -> JobSize:
+        chosen = self._options.max_execution_time
+        if not isinstance(chosen, int):
+            chosen = getattr(self._options.environment, "max_execution_time", None)
+        seconds = min(chosen or math.inf, MAX_SECONDS_PER_JOB)
+        return JobSize(
+            self.limits.job.rows,
+            min(self.limits.job.shots, self.max_shots_per_job),
+            self.max_instructions_per_job,
+            _SHARE_OF_THE_TIME * (seconds - SECONDS_PER_JOB),
+            _MOST_UPLOAD_BYTES,
+        )
 
-    def instructions(self, circuit: QuantumCircuit, shots: int) -> int:
-        count = _INITIALISATION + max(_instructions_by_qubit(circuit).values())
-        if self.twirls or self._options.dynamical_decoupling.enable is True:
-            count *= _ROOM_FOR_ADDED_GATES
-        if self.twirls:  # each randomization is a circuit of its own
-            randomizations, each = self._twirl_counts()
-            count *= randomizations or math.ceil(shots / (each or _SHOTS_PER_TWIRL))
-        if count > self.max_instructions_per_job:
-            raise ValueError(
-                f"one row of this circuit takes about {count:,} low-level instructions on a qubit, "
-                f"and IBM allows a job {self.max_instructions_per_job:,}; shorten the circuit"
-            )
-        return count
+    def size_of(self, template: Template, target: Target) -> TemplateSize:
+        options, backend = self._options, backend_of(self._sampler)
+        key = repr((options.twirling, options.dynamical_decoupling))
+        if (known := template.derived.get(key)) is None:
+            known = size_as_run(template.circuit, target, backend, options, self.twirls)
+            template.derived.put(key, known)
+        return known
+
+    def copies(self, shots: int) -> int:
+        if not self.twirls:
+            return 1
+        randomizations, each = self._twirl_counts()
+        return randomizations or math.ceil(shots / (each or _SHOTS_PER_TWIRL))
 
     def submit(self, pubs: list[tuple], shots: int, seed: int, tag: str | None) -> Any:
         options = copy.deepcopy(self._options)
@@ -124,20 +139,32 @@ class IBMSubmitter(SamplerSubmitter):
             options.simulator.seed_simulator = seed
         if self.twirls and not any(self._twirl_counts()):
             options.twirling.shots_per_randomization = min(shots, _SHOTS_PER_TWIRL)
-        if tag is not None:
+        if tag is not None and self._has_room_for_a_tag():
             options.environment.job_tags = [*(options.environment.job_tags or ()), tag]
         # The server-side sampler shows its options through a property that cannot be set.
         name = "options" if "options" in vars(self._sampler) else "_options"
         with borrowed(self._sampler, name, options):
             return self._sampler.run(pubs, shots=shots)
 
-    def retrieve(self, job_id: str) -> Any | None:
-        service = self._service()
-        return None if service is None else service.job(job_id)
+    def blank_receipt(self) -> Receipt:
+        instance = getattr(backend_of(self._sampler), "_instance", None)
+        return Receipt(instance=instance, is_tagged=self._has_room_for_a_tag())
 
-    def find(self, tag: str) -> list[Any] | None:
-        service = self._service()
-        return None if service is None else service.jobs(job_tags=[tag])
+    def retrieve(self, receipt: Receipt) -> Any | None:
+        if (service := self._service()) is None:
+            return None
+        try:
+            return service.job(receipt.job_id)
+        except Exception as error:
+            if "NotFound" not in type(error).__name__ or not self._instance(receipt):
+                raise
+        service.jobs(limit=1, **self._instance(receipt))  # it looks only where it has been before
+        return service.job(receipt.job_id)
+
+    def find(self, receipt: Receipt, tag: str) -> list[Any] | None:
+        if (service := self._service()) is None or not receipt.is_tagged:
+            return None
+        return service.jobs(job_tags=[tag], **self._instance(receipt))
 
     def ran_at(self, job: Any) -> float | None:
         with suppress(Exception):  # only a hint, which is not worth losing a result for
@@ -155,6 +182,14 @@ class IBMSubmitter(SamplerSubmitter):
             return float(usage.get("qpu_charge_time_seconds", usage.get("quantum_seconds")))
         return estimate
 
+    def _has_room_for_a_tag(self) -> bool:
+        return len(self._options.environment.job_tags or ()) < _MOST_TAGS
+
+    def _instance(self, receipt: Receipt) -> dict[str, str]:
+        """The service lists only the instance that it touched last, unless it is told which."""
+        instance = receipt.instance or self.blank_receipt().instance
+        return {"instance": instance} if instance else {}
+
     def _service(self) -> Any | None:
         """The service that stores jobs. Local mode has none."""
         service = getattr(self._sampler, "_service", None)
@@ -170,14 +205,3 @@ class IBMSubmitter(SamplerSubmitter):
         twirling = self._options.twirling
         count, each = twirling.num_randomizations, twirling.shots_per_randomization
         return count if isinstance(count, int) else 0, each if isinstance(each, int) else 0
-
-
-def _instructions_by_qubit(circuit: QuantumCircuit) -> Counter:
-    counts: Counter = Counter()
-    for step in circuit.data:
-        cost = _INSTRUCTIONS.get(step.name, _OTHER_GATE)
-        for block in getattr(step.operation, "blocks", ()) if step.is_control_flow() else ():
-            cost += max(_instructions_by_qubit(block).values(), default=0)
-        for qubit in step.qubits:
-            counts[qubit] += cost
-    return counts

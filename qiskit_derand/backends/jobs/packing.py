@@ -1,25 +1,15 @@
 """Pack rows into as few jobs as a provider's limits allow."""
 
 import math
-import sys
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .layout import Piece, Span
+from .limits import JobSize
 
 _FEW_SHOT_COUNTS = 8
 _RUNG = math.sqrt(2)
-
-
-@dataclass(frozen=True)
-class Limits:
-    """The most that one job may hold."""
-
-    rows: int = sys.maxsize
-    shots: int = sys.maxsize
-    instructions: int = sys.maxsize
 
 
 class RowBlock(NamedTuple):
@@ -29,35 +19,44 @@ class RowBlock(NamedTuple):
     shots: int
     template: bytes
     register: str
-    instructions: int
-    """What each row counts toward `Limits.instructions`."""
+    row: JobSize
+    """What each row adds to a job."""
+    template_bytes: int
+    """What the template adds to the upload of each job that uses it."""
 
 
-def pack_jobs(batches: list[RowBlock], limits: dict[int, Limits]) -> tuple[list[Piece], list[int]]:
+def pack_jobs(blocks: list[RowBlock], limits: dict[int, JobSize]) -> tuple[list[Piece], list[int]]:
     """The pubs of all jobs, and each job's shots a row. `limits` are by those shots."""
     rank: dict[bytes, int] = {}
-    for batch in batches:
-        rank.setdefault(batch.template, len(rank))
+    for block in blocks:
+        rank.setdefault(block.template, len(rank))
     pieces: list[Piece] = []
     shots: list[int] = []
-    rows = instructions = 0
-    template = None
-    for batch in sorted(batches, key=lambda each: (-each.shots, rank[each.template])):
-        limit, (experiment, first, last) = limits[batch.shots], batch.span
-        most_rows = max(1, min(limit.rows, limit.shots // batch.shots))
+    left, template = JobSize(), None
+    for block in sorted(blocks, key=lambda each: (-each.shots, rank[each.template])):
+        experiment, first, last = block.span
         while first < last:
-            room = min(most_rows - rows, (limit.instructions - instructions) // batch.instructions)
-            if not shots or shots[-1] != batch.shots or room < 1:
-                shots.append(batch.shots)
-                rows, instructions, template = 0, 0, None
-                room = max(1, min(most_rows, limit.instructions // batch.instructions))
-            if template != batch.template:
-                pieces.append(Piece(len(shots) - 1, batch.register, []))
-            count, template = min(last - first, room), batch.template
+            if template != block.template:
+                left = _beside_template(left, block)
+            if not shots or shots[-1] != block.shots or rows_within(left, block.row) < 1:
+                shots.append(block.shots)
+                left, template = _beside_template(limits[block.shots], block), None
+            if template != block.template:
+                pieces.append(Piece(len(shots) - 1, block.register, []))
+            count = int(max(1, min(last - first, rows_within(left, block.row))))
             pieces[-1].spans.append(Span(experiment, first, first + count))
-            first, rows = first + count, rows + count
-            instructions += count * batch.instructions
+            first, template = first + count, block.template
+            left = JobSize(*(room - count * n for room, n in zip(left, block.row, strict=True)))
     return pieces, shots
+
+
+def rows_within(limit: JobSize, row: JobSize) -> float:
+    """How many such rows fit; not a whole number."""
+    return min(room / each for room, each in zip(limit, row, strict=True))
+
+
+def _beside_template(left: JobSize, block: RowBlock) -> JobSize:
+    return left._replace(upload_bytes=left.upload_bytes - block.template_bytes)
 
 
 def on_few_levels(shots: np.ndarray) -> np.ndarray:

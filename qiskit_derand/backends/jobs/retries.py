@@ -1,6 +1,7 @@
-"""Ask a provider again after an error that passes. Only for requests that cost nothing."""
+"""Ask a provider again after an error that passes. Only where that cannot cost anything twice."""
 
 import re
+import socket
 import time
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -11,6 +12,11 @@ _Answer = TypeVar("_Answer")
 
 PAUSES = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 """Seconds between tries."""
+
+SUBMISSION_PAUSES = (*PAUSES, *[60.0] * 9)
+"""IBM takes five jobs a minute, which other calls and other people may be using up."""
+
+_NEVER_CONNECTED = {"NewConnectionError", "ConnectTimeoutError", "ConnectTimeout", "ConnectError"}
 
 _NETWORK_ERRORS = {"TransportError", "ProtocolError", "MaxRetryError", "IncompleteRead"}
 """Of httpx, urllib3 and http.client. Those of requests are `OSError`s."""
@@ -31,12 +37,42 @@ class RetryPolicy:
             except Exception as error:
                 if self._failures >= len(PAUSES) or not passes(error):
                     raise
-                checkpoint()
-                time.sleep(PAUSES[self._failures])
+                pause(PAUSES[self._failures])
                 self._failures += 1
             else:
                 self._failures = 0
                 return answer
+
+
+def when_admitted(submit: Callable[[], _Answer]) -> _Answer:
+    """Submit a job, and again for as long as it is certain that the provider has none."""
+    for seconds in SUBMISSION_PAUSES:
+        try:
+            return submit()
+        except Exception as error:
+            if not (passes(error) and made_no_job(error)):
+                raise
+        pause(seconds)
+    return submit()
+
+
+def pause(seconds: float) -> None:
+    checkpoint()
+    time.sleep(seconds)
+    checkpoint()
+
+
+def made_no_job(error: BaseException) -> bool:
+    """Whether a submission was turned away, or never got through. Otherwise it may have arrived."""
+    for cause in _chain(error):
+        if (status := _http_status(cause)) is not None:
+            return 400 <= status < 500 and status != 408
+        names = {kind.__name__ for kind in type(cause).__mro__}
+        if isinstance(cause, ConnectionRefusedError | socket.gaierror):
+            return True
+        if names & {*_NEVER_CONNECTED, "IBMInputValueError"}:
+            return True
+    return False
 
 
 def passes(error: BaseException) -> bool:
@@ -63,7 +99,10 @@ def is_denial(error: BaseException) -> bool:
 
 
 def _http_status(error: BaseException) -> int | None:
-    for owner in (error, getattr(error, "response", None)):
+    response = getattr(error, "response", None)
+    if isinstance(response, dict):  # botocore's, as on Braket
+        return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    for owner in (error, response):
         if isinstance(status := getattr(owner, "status_code", None), int) and status > 0:
             return status
     return None

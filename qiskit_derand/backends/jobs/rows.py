@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,13 +14,16 @@ from ...circuits.template import Template, template_for
 from ...support.bits import offsets, pack, unpack
 from ...support.progress import checkpoint
 from ..experiment import Experiment, Listener, Load, State
-from ..timing import SECONDS_PER_JOB, duration
+from ..timing import SECONDS_PER_JOB
 from .dispatch import Dispatcher, PendingJob
 from .layout import Collector, Piece, RowLayout, Span
 from .packing import RowBlock, on_few_levels, pack_jobs
+from .row_sizes import RowSizes, safe_for_rows
 from .submitter import Expected, Submitter, fresh_seed
 
 NOTE_KEY = "qiskit_derand"
+
+_LONGEST_NOTE = 50_000_000
 
 _MOST_SHOTS_FOR_ONE_FLIP = 2**15
 """Beyond this, what one pair of flips leaves of an uneven readout error would start to show."""
@@ -42,20 +46,27 @@ class RowExecutor:
         twirls_gates: bool,
         rep_delay: float,
     ) -> None:
-        self._submitter, self._compiler, self._rep_delay = submitter, compiler, rep_delay
+        self._submitter, self._compiler = submitter, compiler
+        self._sizes = RowSizes(submitter, compiler, rep_delay)
+        self._least_shots, self._most_shots = submitter.limits.row_shots
         self._twirls_readout, self._twirls_gates = twirls_readout, twirls_gates
         self._rows_per_step = 2 if twirls_readout else 1
         # Twirls need many rows in any case, and their error bar needs rows of one length.
         self._repeats_rows = twirls_gates or not submitter.bills_circuits
+        if twirls_readout:
+            submitter.keep_circuits_as_sent(may_fold=twirls_gates)
+
+    def fit(self, states: Sequence[State]) -> None:
+        """Offer only rows of these states that a job can hold, or raise if there are none."""
+        self._most_shots = self._sizes.longest_row(states, may_fold=self._twirls_gates)
 
     def shot_steps(self, at_most: int) -> Sequence[int]:
-        least = self._submitter.min_row_shots
-        row_shots = self._submitter.row_shots() if self._repeats_rows else [least]
-        offered = [self._rows_per_step * shots for shots in row_shots]
+        row_shots = self._submitter.row_shots() if self._repeats_rows else [self._least_shots]
+        offered = [self._rows_per_step * shots for shots in row_shots if shots <= self._most_shots]
         return [step for step in offered if step <= at_most] or offered[-1:]
 
     def load(self, experiments: Sequence[Experiment], step: int) -> Load:
-        experiments = [_safe_for_rows(each) for each in experiments]
+        experiments = _safe(experiments)
         layout, shots = self._lay_out(experiments, step, np.random.default_rng(0))
         loads = [self._job_load(layout.pieces_of(j), n, experiments) for j, n in enumerate(shots)]
         return Load.total(loads)
@@ -67,9 +78,9 @@ class RowExecutor:
         rng: np.random.Generator,
         listener: Listener,
     ) -> None:
-        experiments = [_safe_for_rows(each) for each in experiments]
+        experiments = _safe(experiments)
         layout, shots = self._lay_out(experiments, step, rng)
-        note = listener.note(layout.to_json()) if self._submitter.keeps_notes else None
+        note = _small(listener.note(layout.to_json())) if self._submitter.keeps_notes else None
         digest = _digest(listener.receipts.prefix, experiments, layout, shots)
         parcels = []
         for job, row_shots in enumerate(shots):
@@ -99,23 +110,12 @@ class RowExecutor:
     def _template(self, experiment: Experiment) -> Template:
         return template_for(experiment.state.preparation, experiment.state.qubits, self._compiler)
 
-    def _shot_seconds(self, experiment: Experiment) -> float:
-        key, derived = (
-            ("template's duration", experiment.state.key),
-            experiment.state.preparation.derived,
-        )
-        known = derived.get(key)
-        if known is None:
-            known = duration(self._template(experiment).circuit, self._compiler.target)
-            derived.put(key, known)
-        return self._rep_delay + known
-
     def _job_load(self, pieces: list[Piece], shots: int, experiments: Sequence[Experiment]) -> Load:
         """Of one job, whose rows have so many shots."""
         spans = [span for piece in pieces for span in piece.spans]
         rows = [span.last - span.first for span in spans]
-        each = [self._shot_seconds(experiments[span.experiment]) for span in spans]
-        seconds = SECONDS_PER_JOB + shots * float(np.dot(rows, each))
+        each = [self._sizes.row(experiments[s.experiment].state, shots).seconds for s in spans]
+        seconds = SECONDS_PER_JOB + float(np.dot(rows, each))
         return Load(1, sum(rows), shots * sum(rows), seconds)
 
     def _expected(self, piece: Piece, experiments: Sequence[Experiment]) -> Expected:
@@ -132,22 +132,19 @@ class RowExecutor:
         self, experiments: Sequence[Experiment], step: int, rng: np.random.Generator
     ) -> tuple[RowLayout, list[int]]:
         """The layout, and the shots that each job gives a row."""
-        rows, flips, batches = [], [], []
-        instructions: dict[tuple[bytes, int], int] = {}
+        rows, flips, blocks = [], [], []
         for index, experiment in enumerate(experiments):
             counts, runs = self._rows(experiment.shots, step)
             rows.append(counts)
             flips.append(self._flips(counts.sum(), len(experiment.state.qubits), rng))
-            template, key = self._template(experiment), experiment.state.key
+            state, register = experiment.state, self._template(experiment).register
             for first, (count, shots) in zip(offsets([n for n, _ in runs]), runs, strict=False):
-                if (key, shots) not in instructions:
-                    instructions[key, shots] = self._submitter.instructions(template.circuit, shots)
                 span = Span(index, int(first), int(first) + count)
-                batches.append(
-                    RowBlock(span, shots, key, template.register, instructions[key, shots])
-                )
-        limits = {each.shots: self._submitter.limits(each.shots) for each in batches}
-        pieces, job_shots = pack_jobs(batches, limits)
+                self._sizes.check(state, shots)
+                row, upload = self._sizes.row(state, shots), self._sizes.of(state).upload_bytes
+                blocks.append(RowBlock(span, shots, state.key, register, row, upload))
+        limits = {each.shots: self._submitter.job_limit(each.shots) for each in blocks}
+        pieces, job_shots = pack_jobs(blocks, limits)
         is_twirled = self._twirls_gates or self._submitter.twirls
         return RowLayout(rows, flips, pieces, self._rows_per_step * is_twirled), job_shots
 
@@ -157,10 +154,9 @@ class RowExecutor:
         if self._repeats_rows:
             counts = shots // step * per_step
             return counts, [(int(counts.sum()), step // per_step)]
-        longest = self._submitter.max_row_shots
+        longest, unit = self._most_shots, self._least_shots
         if self._twirls_readout:
             longest = min(longest, _MOST_SHOTS_FOR_ONE_FLIP)
-        unit = self._submitter.min_row_shots
         full, rest = np.divmod(on_few_levels(shots // per_step // unit), max(longest // unit, 1))
         rest, longest = rest * unit, max(longest // unit, 1) * unit
         runs = []
@@ -210,6 +206,22 @@ class RowExecutor:
         return template.circuit, np.vstack(rows)
 
 
+def _safe(experiments: Sequence[Experiment]) -> list[Experiment]:
+    return [replace(each, state=safe_for_rows(each.state)) for each in experiments]
+
+
+def _small(note: str) -> str | None:
+    """The note, unless it would take a job over the provider's limit on uploads."""
+    if len(note) <= _LONGEST_NOTE:
+        return note
+    warnings.warn(
+        f"this call's plans take {len(note) / 1e6:.0f} MB, too much to send along with its jobs, "
+        "so RunRecord.from_jobs cannot rebuild it; use a journal, or fewer parameter sets a call",
+        stacklevel=1,
+    )
+    return None
+
+
 def _digest(
     prefix: str | None, experiments: Sequence[Experiment], layout: RowLayout, shots: list[int]
 ) -> str:
@@ -225,22 +237,3 @@ def _digest(
         for array in (each.bases, rows, flips):
             digest.update(array.tobytes())
     return digest.hexdigest()
-
-
-def _safe_for_rows(experiment: Experiment) -> Experiment:
-    """Aer misplaces the values of a row in controlled gates and in loops, so bind those here."""
-    state, preparation = experiment.state, experiment.state.preparation
-    is_safe = preparation.derived.get("safe for rows")
-    if is_safe is None:
-        circuit = preparation.circuit
-        is_safe = not circuit.num_parameters or not any(
-            step.is_control_flow()
-            or (step.params and (step.is_controlled_gate() or not step.is_standard_gate()))
-            for step in circuit.data
-            if step.name != "delay"
-        )
-        preparation.derived.put("safe for rows", is_safe)
-    if is_safe:
-        return experiment
-    bound = State(preparation.bound(state.angles), np.zeros(0), state.qubits)
-    return replace(experiment, state=bound)

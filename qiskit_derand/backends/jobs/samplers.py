@@ -13,7 +13,8 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from ...support.bits import distinct_rows, pack
 from ..receipts import Rows
-from .providers import shot_limits, takes_a_seed
+from .limits import BackendLimits
+from .providers import takes_a_seed
 from .submitter import Expected, Submitter, borrowed, borrowing
 
 _TOO_RANDOM_TO_REPEAT = 48
@@ -25,12 +26,10 @@ _CHECK_SHOTS = 16
 class SamplerSubmitter(Submitter):
     """Submits to a user's sampler."""
 
-    def __init__(self, sampler: BaseSamplerV2) -> None:
-        self._sampler = sampler
+    def __init__(self, sampler: BaseSamplerV2, limits: BackendLimits) -> None:
+        self._sampler, self.limits = sampler, limits
         self._returns_bits = _is_a_simulator(sampler)
         self._last_pub: tuple[QuantumCircuit, np.ndarray] | None = None
-        if (backend := backend_of(sampler)) is not None:
-            self.min_row_shots, self.max_row_shots = shot_limits(backend)
 
     @property
     def is_local(self) -> bool:

@@ -1,6 +1,5 @@
 """What the row executor needs from whatever takes its jobs."""
 
-import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -8,10 +7,12 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
 
-from ..receipts import Rows
-from .packing import Limits
+from ...circuits.template import Template
+from ..receipts import Receipt, Rows
+from ..timing import duration
+from .limits import BackendLimits, JobSize
 
 MAX_ROW_SHOTS = 2048
 """With noise, Aer seeds shot j of row i with seed + 2113 i + j: longer rows would overlap."""
@@ -30,6 +31,16 @@ class Expected(NamedTuple):
     """Where the register starts among the circuit's classical bits."""
 
 
+class TemplateSize(NamedTuple):
+    """Of a template as the device gets it."""
+
+    instructions: int
+    """Low-level ones, on the busiest qubit."""
+    seconds: float
+    """Of one shot, without the delay between shots."""
+    upload_bytes: int
+
+
 class Submitter(ABC):
     """Sends pubs, each a template and its rows of parameter values, and reads their results."""
 
@@ -37,7 +48,9 @@ class Submitter(ABC):
     """Whether the provider stores a job, so that a note sent along can be read back later."""
     bills_circuits = False
     """Whether a repeated row is paid for again, so that shot counts should differ instead."""
-    min_row_shots, max_row_shots = 1, sys.maxsize
+    is_private = False
+    """Whether the provider deletes a result once it has been read."""
+    limits = BackendLimits()
 
     @property
     def twirls(self) -> bool:
@@ -61,16 +74,25 @@ class Submitter(ABC):
 
     def row_shots(self) -> Sequence[int]:
         """The shots that a row may have when all rows have the same, largest first."""
-        least = self.min_row_shots
-        return range(max(min(MAX_ROW_SHOTS, self.max_row_shots), least), least - 1, -1)
+        least, most = self.limits.row_shots
+        return range(max(min(MAX_ROW_SHOTS, most), least), least - 1, -1)
 
-    def limits(self, shots: int) -> Limits:
-        """Of a job whose rows have these shots."""
-        return Limits()
+    def job_limit(self, shots: int) -> JobSize:
+        """The most that a job may hold whose rows have these shots."""
+        return self.limits.job
 
-    def instructions(self, circuit: QuantumCircuit, shots: int) -> int:
-        """What one row counts toward `Limits.instructions`."""
+    def size_of(self, template: Template, target: Target) -> TemplateSize:
+        if (known := template.derived.get("size")) is None:
+            known = TemplateSize(1, duration(template.circuit, target), 0)
+            template.derived.put("size", known)
+        return known
+
+    def copies(self, shots: int) -> int:
+        """How many circuits it makes of a row with these shots."""
         return 1
+
+    def keep_circuits_as_sent(self, may_fold: bool) -> None:  # noqa: B027
+        """Mitigation relies on the very gates and qubits, so turn off the provider's compiler."""
 
     def payload(self, pubs: list[tuple]) -> list[Any]:
         """What `submit` takes. It sends nothing, so an error here leaves no job in doubt."""
@@ -83,11 +105,15 @@ class Submitter(ABC):
     @abstractmethod
     def read(self, result: Any, expected: list[Expected]) -> list[Rows | None]: ...
 
-    def retrieve(self, job_id: str) -> Any | None:
-        """A job that an earlier process sent, or None if the provider has no way to fetch one."""
+    def blank_receipt(self) -> Receipt:
+        """What to note before a job is sent, so that `find` knows where to look."""
+        return Receipt()
+
+    def retrieve(self, receipt: Receipt) -> Any | None:
+        """The job with the receipt's id, or None if the provider has no way to fetch one."""
         return None
 
-    def find(self, tag: str) -> list[Any] | None:
+    def find(self, receipt: Receipt, tag: str) -> list[Any] | None:
         """The jobs that were sent with a tag, or None if the provider cannot be asked."""
         return None
 
