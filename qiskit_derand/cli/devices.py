@@ -3,13 +3,9 @@
 import re
 import sys
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
 from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
-
-if TYPE_CHECKING:
-    from qiskit_derand.chemistry.vqe import VqeCost
 
 
 def is_fake(name: str) -> bool:
@@ -62,13 +58,8 @@ def _real_backend(name: str) -> BackendV2:
         raise ValueError(f"cannot use {name} with the saved IBM account: {error}") from error
 
 
-def confirm(cost: "VqeCost", device: str, *, assume_yes: bool, has_journal: bool) -> None:
-    """Show the cost on stderr, and raise unless the user agrees to it."""
-    print(
-        f"Estimated cost on {device}: {cost.jobs:,} jobs, {cost.shots:,} shots and about "
-        f"{_duration(cost.seconds)} of device time, without the queue.",
-        file=sys.stderr,
-    )
+def confirm(*, assume_yes: bool, has_journal: bool) -> None:
+    """Raise unless the user agrees to the cost that was shown. The question goes to stderr."""
     if has_journal:
         print("What the journal already holds is not spent again.", file=sys.stderr)
     if assume_yes:
@@ -81,9 +72,3 @@ def confirm(cost: "VqeCost", device: str, *, assume_yes: bool, has_journal: bool
         raise ValueError("no answer came, so nothing was submitted; scripts pass --yes") from None
     if answer.strip().lower() not in ("y", "yes"):
         raise ValueError("not confirmed, so nothing was submitted")
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -2,7 +2,9 @@
 
 import argparse
 import json
+import math
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -22,10 +24,9 @@ from qiskit_derand.cli.problem import describe
 
 if TYPE_CHECKING:
     from qiskit_derand.chemistry import Molecule
-    from qiskit_derand.chemistry.vqe import VqeResult
+    from qiskit_derand.chemistry.vqe.result import Forecast, VqeResult
 
-FORMAT_VERSION = 2
-DEFAULT_SWEEPS = 3
+FORMAT_VERSION = 3
 
 _REPORT = """\
 Measured energy             {energy:.6f} +/- {standard_error:.6f} Ha
@@ -39,23 +40,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("molecule", help=MOLECULE_HELP)
     parser.add_argument("--mapping", default="jw", help=f"{MAPPING_HELP} (default: jw)")
     parser.add_argument(
+        "--ansatz",
+        type=str.lower,
+        choices=("uccsd", "compact"),
+        help="compact takes the few excitations that gain most for their gates "
+        "(default: uccsd, unless the device cannot carry it)",
+    )
+    parser.add_argument(
         "--shots",
         type=whole_number(100),
-        default=16_384,
-        help="for each energy during the search (default: %(default)s)",
+        help="for each energy during the search (default: 16384, or a share of --qpu-seconds)",
     )
     parser.add_argument(
         "--final-shots",
         type=whole_number(100),
-        default=250_000,
         metavar="SHOTS",
-        help="for the energy that is reported (default: %(default)s)",
+        help="for the energy that is reported (default: 250000, or the rest of --qpu-seconds)",
     )
     parser.add_argument(
         "--sweeps",
         type=whole_number(0),
-        help=f"how often each parameter is optimised (default: {DEFAULT_SWEEPS}; "
-        "on a backend, 1 if there is only one parameter)",
+        help="how often each parameter is optimised (default: 3, or 1 for a lone parameter on a "
+        "backend; with the compact ansatz or --qpu-seconds, until they stop moving and at most 5)",
     )
     parser.add_argument("--seed", type=whole_number(0), help="makes the run repeatable")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
@@ -74,6 +80,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a fake device such as fake_fez, or a real one of the saved IBM account such as "
         "ibm_fez; gate noise is mitigated (default: Aer without noise)",
     )
+    device.add_argument(
+        "--qpu-seconds",
+        type=_seconds,
+        metavar="SECONDS",
+        help="the most device time for the whole run, which then takes few jobs; "
+        "IBM's free plan has 600",
+    )
     device.add_argument("--yes", action="store_true", help="spend on a real device without asking")
     device.add_argument(
         "--journal",
@@ -85,7 +98,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from qiskit_derand.chemistry import Molecule
-    from qiskit_derand.chemistry.convergence import plot_convergence
     from qiskit_derand.chemistry.molecule import check_width
     from qiskit_derand.chemistry.vqe import MAX_QUBITS, run_vqe
 
@@ -94,38 +106,44 @@ def run(args: argparse.Namespace) -> None:
     backend = None if args.backend is None else devices.find_backend(args.backend)
     device = None if backend is None else backend.name
     is_paid = backend is not None and not devices.is_fake(args.backend)
+    show = partial(print, file=sys.stderr if args.json else sys.stdout, flush=True)
     # The problem comes first, so that a wrong one is seen before it is waited or paid for.
     if is_paid or not args.json:
-        print(_heading(molecule), file=sys.stderr if args.json else sys.stdout, flush=True)
+        show(_heading(molecule))
 
-    confirm = partial(
-        devices.confirm, device=args.backend, assume_yes=args.yes, has_journal=bool(args.journal)
-    )
+    def approve(forecast: "Forecast") -> None:
+        if is_paid:  # Beside the question, wherever the results go.
+            print(forecast, file=sys.stderr)
+            devices.confirm(assume_yes=args.yes, has_journal=bool(args.journal))
+        elif device or args.qpu_seconds:
+            show(f"{forecast}\n")
+
     result = run_vqe(
         molecule,
+        backend,
+        ansatz=args.ansatz,
+        qpu_seconds=args.qpu_seconds,
         shots=args.shots,
         final_shots=args.final_shots,
-        sweeps=_sweeps(args, molecule),
+        sweeps=args.sweeps,
         seed=args.seed,
-        progress=sys.stderr.isatty(),
-        backend=backend,
         journal=args.journal,
-        approve=confirm if is_paid else None,
+        progress=sys.stderr.isatty(),
+        approve=approve,
     )
     if args.json:
         print(json.dumps(_document(molecule, result, args.seed, device), indent=2))
     else:
         print(_text(result, device))
     if args.plot:
-        title = f"{molecule.name} on {device or 'Aer'}"
-        plot_convergence(result, title).savefig(args.plot, dpi=DOTS_PER_INCH)
+        result.plot(f"{molecule.name} on {device or 'Aer'}").savefig(args.plot, dpi=DOTS_PER_INCH)
 
 
-def _sweeps(args: argparse.Namespace, molecule: "Molecule") -> int:
-    if args.sweeps is not None:
-        return args.sweeps
-    # One step finds the minimum along a lone parameter, and a device charges for repeating it.
-    return 1 if args.backend and molecule.ansatz.num_parameters == 1 else DEFAULT_SWEEPS
+def _seconds(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")
 
 
 def _heading(molecule: "Molecule") -> str:
@@ -139,11 +157,12 @@ def _heading(molecule: "Molecule") -> str:
 
 def _text(result: "VqeResult", device: str | None) -> str:
     gap = 1e3 * abs(result.exact_energy_at_parameters - result.ground_energy)
-    text = _REPORT.format(gap=gap, **asdict(result))
+    text = _REPORT.format(gap=gap, **vars(result))
     if device:
-        text += f" on {device}"
+        text += f" on {device}, in {result.jobs:,} jobs and {result.qpu_seconds:,.0f} s"
     if result.unmitigated_energy is not None:
         text += f"\nBefore mitigation           {result.unmitigated_energy:.6f} Ha"
+        text += f"\nBias that may remain        {result.bias_estimate:.6f} Ha"
     return text
 
 
@@ -165,5 +184,6 @@ def _document(
         "origins": molecule.origins,
         "backend": device,
         "seed": seed,
-        **asdict(result),
+        **{key: value for key, value in vars(result).items() if key != "circuit"},
+        "history": [asdict(step) for step in result.history],
     }

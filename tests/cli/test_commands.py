@@ -24,7 +24,7 @@ def test_vqe_json_keeps_the_keys_of_every_version_and_repeats_with_a_seed(comman
     report = json.loads(first[1])
     assert report["energy"] != json.loads(other[1])["energy"]
     assert report["shots"] == pytest.approx(5 * 2000 + 20_000, rel=0.01)
-    for name in ("vqe-v1.json", "vqe-v2.json"):
+    for name in ("vqe-v1.json", "vqe-v2.json", "vqe-v3.json"):
         sample = json.loads((DATA / name).read_text())
         assert {key: type(report[key]) for key in sample} == {k: type(v) for k, v in sample.items()}
     assert report.keys() == sample.keys()
@@ -80,7 +80,7 @@ def test_vqe_draws_its_convergence_whatever_the_file_is_called(command, tmp_path
 
 @pytest.mark.parametrize(
     ("arguments", "title", "version"),
-    [(["vqe", "H2", *QUICK], "VQE", 2), (["benchmark", "H2", "--methods", "ldf"], "benchmark", 1)],
+    [(["vqe", "H2", *QUICK], "VQE", 3), (["benchmark", "H2", "--methods", "ldf"], "benchmark", 1)],
 )
 def test_progress_goes_to_a_terminal_on_stderr(command, monkeypatch, arguments, title, version):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
@@ -129,6 +129,8 @@ def test_benchmark_writes_a_table_a_file_and_both_plots(command, tmp_path, monke
         (["vqe", "H2", "--basis", "sto-99"], "no basis 'sto-99'"),
         (["vqe", "H2", "--spin", 1], "spin 1 is impossible"),
         (["vqe", "H2", "--shots", 0], "--shots: '0' is not a whole number of 100 or more"),
+        (["vqe", "H2", "--qpu-seconds", "inf"], "'inf' is not a positive number of seconds"),
+        (["vqe", "H2", "--ansatz", "adapt"], "invalid choice"),
         (["vqe", "H2", "--seed", "x"], "--seed: 'x' is not a whole number"),
         (["vqe", "H2", "--active-space", 2, "all"], "--active-space takes numbers"),
         (["vqe", "NH3", "--basis", "cc-pvqz"], "290 qubits"),

@@ -2,9 +2,11 @@
 
 import io
 import json
+import math
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import qiskit_ibm_runtime
@@ -13,6 +15,8 @@ from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_derand import DerandomizedEstimator
+from qiskit_derand.chemistry import Molecule, run_vqe
+from qiskit_derand.chemistry.vqe.ansatz import AnsatzChooser
 from qiskit_derand.cli.devices import find_backend
 
 SMALL = ["H2", "--two-qubit-reduction", "--shots", "2000", "--final-shots", "8000", "--json"]
@@ -120,3 +124,78 @@ def test_a_journal_resumes_an_interrupted_run(command, monkeypatch, tmp_path):
     assert len(history) == 4
     paid = [job.result()[0].data.stds[0] for job in jobs]
     assert [step["standard_error"] for step in history[:2]] == paid
+
+
+DEEP = ["H 0 0 0; H 0 0 0.74", "--basis", "6-31g", "--taper", "--json", "--seed", 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([*DEEP, "--ansatz", "uccsd"], r"\d+ two-qubit gates.*of the signal.*compact ansatz"),
+        ([*DEEP, "--qpu-seconds", 6], r"6 s of device time are too few: the run needs \d+ s"),
+        (["LiH", "--json"], "needs 12 qubits and fake_manila has 5; taper"),
+    ],
+)
+def test_a_hopeless_run_is_refused_with_what_to_do(command, calls, arguments, cause):
+    status, out, err = command("vqe", *arguments, "--backend", "fake_manila")
+    assert (status, out, calls) == (1, "", [])
+    assert re.search(cause, err)
+
+
+def test_too_deep_a_uccsd_gives_way_to_the_compact_ansatz(command):
+    status, out, err = command("vqe", *DEEP, "--backend", "fake_manila", "--qpu-seconds", 300)
+    report = json.loads(out)
+    assert (status, report["ansatz"]) == (0, "compact")
+    assert re.search(rf"(?s)in {report['two_qubit_gates']} two-qubit gates.*Signal.*300 s", err)
+    assert 2 * report["jobs"] + 250e-6 * report["shots"] <= report["qpu_seconds"] <= 300
+    assert report["jobs"] <= 12
+    claimed = math.hypot(report["standard_error"], report["bias_estimate"])
+    assert abs(report["energy"] - report["exact_energy_at_parameters"]) < 3 * claimed < 0.024
+    assert report["exact_energy_at_parameters"] < report["hartree_fock_energy"] - 0.012
+    assert report["unmitigated_energy"] > report["hartree_fock_energy"]
+
+
+def test_a_compact_run_resumes_with_the_circuit_and_time_that_it_had(
+    command, monkeypatch, tmp_path
+):
+    flags = ["--ansatz", "compact", "--backend", "fake_manila", "--qpu-seconds", 60, "--sweeps", 2]
+    arguments = ["vqe", "H2", "--json", "--seed", 0, *flags]
+    whole = json.loads(command(*arguments)[1])
+    arguments += ["--journal", tmp_path / "run.journal"]
+    run, jobs = DerandomizedEstimator.run, []
+
+    def interrupted_at_second_call(self, pubs):
+        if jobs:
+            raise KeyboardInterrupt
+        jobs.append(run(self, pubs))
+        return jobs[0]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(DerandomizedEstimator, "run", interrupted_at_second_call)
+        assert command(*arguments)[0] == 130
+    # After a new calibration, it would choose otherwise.
+    monkeypatch.setattr(AnsatzChooser, "choose", pytest.fail)
+    resumed = json.loads(command(*arguments)[1])
+    for key in ("parameters", "energy", "jobs", "shots", "qpu_seconds"):
+        assert resumed[key] == pytest.approx(whole[key])
+
+
+def test_a_journal_of_uccsd_goes_on_with_it_where_the_default_is_compact(command, tmp_path):
+    quick = ["--backend", "fake_manila", "--sweeps", 0, "--final-shots", 4000, "--json"]
+    arguments = ["vqe", "LiH", "--active-space", 2, "1,2,5", "--taper", *quick]
+    assert json.loads(command(*arguments)[1])["ansatz"] == "compact"
+    arguments += ["--journal", tmp_path / "run.journal"]
+    # Release 0.2.0 made these calls by default.
+    first = json.loads(command(*arguments, "--ansatz", "uccsd")[1])
+    written = (tmp_path / "run.journal").read_bytes()
+    assert json.loads(command(*arguments)[1])["energy"] == first["energy"]
+    assert (tmp_path / "run.journal").read_bytes() == written
+
+
+def test_a_device_that_bills_more_than_its_timing_gets_fewer_shots(monkeypatch):
+    honest = DerandomizedEstimator.usage.fget
+    dear = property(lambda self: replace(honest(self), seconds=2 * honest(self).seconds))
+    monkeypatch.setattr(DerandomizedEstimator, "usage", dear)
+    result = run_vqe(Molecule("H2"), qpu_seconds=200, sweeps=5, seed=0)
+    assert 150 < result.qpu_seconds <= 200

@@ -1,0 +1,1 @@
+"""An ansatz of few excitations: ranked, written in few gates, and placed on a device."""
