@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_derand.backends.device import Device
+from qiskit_derand.backends.jobs.limits import BackendLimits
 from qiskit_derand.backends.timing import rep_delay_of
 from qiskit_derand.chemistry.compact.determinants import DeterminantSpace
 from qiskit_derand.chemistry.compact.network import Network
@@ -69,7 +70,7 @@ class AnsatzChooser:
 
     def __init__(self, molecule: Molecule, backend: Any, budget: Budget) -> None:
         self._molecule, self._backend, self._budget = molecule, backend, budget
-        self.device = Device(backend, None, None)
+        self.device = Device(backend, None, None, BackendLimits())
         self._target, self._rates = self.device.compiler.target, self.device.error_rates
         self._name = getattr(backend, "name", "the backend")
 
