@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_derand.chemistry.electrons.active_space import ActiveSpaceLike, choose_active_space
 from qiskit_derand.chemistry.electrons.ground_state import check_solvable, solve_ground_state
 from qiskit_derand.chemistry.electrons.integrals import Integrals, check_orbital_count
-from qiskit_derand.chemistry.electrons.system import ARGUMENT, DEFAULT, SystemSpecification
+from qiskit_derand.chemistry.electrons.system import ARGUMENT, DEFAULT, MoleculeSettings
 from qiskit_derand.chemistry.formats.sources import Source, read_source
 from qiskit_derand.chemistry.qubits import parities
 from qiskit_derand.chemistry.qubits.ansatz import uccsd_ansatz
@@ -188,7 +188,7 @@ class Molecule:
 
     @property
     def ground_state(self) -> SparseState:
-        """The state of that energy: its ``support`` and ``amplitudes``, or ``to_statevector()``."""
+        """The state of that energy, with ``support``, ``amplitudes`` and ``to_statevector()``."""
         return self._ground[1]
 
     @cached_property
@@ -258,12 +258,12 @@ def check_width(molecule: Molecule, max_qubits: int) -> None:
 
 def _settings(
     basis: str | None, charge: int | None, spin: int | None, unit: str | None
-) -> SystemSpecification:
+) -> MoleculeSettings:
     if unit is not None and unit.lower() not in _UNITS:
         raise ValueError(f"the unit must be angstrom or bohr, not {unit!r}")
     if basis is not None and not isinstance(basis, str):
         raise TypeError("the basis must be a name; for any other basis, pass a PySCF Mole")
-    return SystemSpecification(
+    return MoleculeSettings(
         basis and basis.strip().lower(),
         _whole_number("charge", charge),
         _whole_number("spin", spin),

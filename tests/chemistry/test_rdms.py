@@ -5,6 +5,7 @@ from pyscf.tools import fcidump
 from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_derand import DerandomizedEstimator
@@ -85,8 +86,9 @@ def test_a_precision_holds_for_every_entry():
     assert 0.007 < max(rdms.one_stds.max(), rdms.two_stds.max()) < 0.011
 
 
+@pytest.mark.filterwarnings("ignore::qiskit_derand.MitigationWarning")
 def test_mitigation_applies_to_a_transpiled_circuit():
-    molecule, device = Molecule("H2"), FakeManilaV2()
+    molecule, device = Molecule("H2"), AerSimulator.from_backend(FakeManilaV2())
     exact = measure_rdms(EXACT, molecule, molecule.ansatz, [0.3])
     circuit = transpile(molecule.ansatz, device, initial_layout=[3, 2, 1, 0], seed_transpiler=1)
     estimator = DerandomizedEstimator(

@@ -6,13 +6,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_derand import DerandomizedEstimator, MeasurementPlan, plan_measurements
-from qiskit_derand.chemistry.benchmark.method import Method
+from qiskit_derand.chemistry.benchmark.method import MeasurementScheme
 from qiskit_derand.chemistry.benchmark.moments import mean_and_variance
 
 PILOT_DRAWS = 3
 
 
-class _Planned(Method):
+class _Planned(MeasurementScheme):
     strategy: str
 
     def deviation(self, shots: int, rng: np.random.Generator) -> float:

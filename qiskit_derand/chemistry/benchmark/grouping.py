@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_derand.chemistry.benchmark.method import Method
+from qiskit_derand.chemistry.benchmark.method import MeasurementScheme
 from qiskit_derand.chemistry.benchmark.moments import fragment_moments, masks, mean_and_variance
 from qiskit_derand.chemistry.benchmark.sampling import measure
 from qiskit_derand.chemistry.sparse_state import parity_signs
 
 
-class _Grouping(Method):
+class _Grouping(MeasurementScheme):
     @cached_property
     def groups(self) -> list[SparsePauliOp]:
         # Ties in the colouring go by order, and BackendEstimatorV2 sorts its labels.

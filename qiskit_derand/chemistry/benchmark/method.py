@@ -9,7 +9,7 @@ from qiskit_derand.chemistry.benchmark.moments import mean
 from qiskit_derand.chemistry.sparse_state import SparseState
 
 
-class Method(ABC):
+class MeasurementScheme(ABC):
     """Measures a Hamiltonian on a state. The constant term needs no shots and is dropped."""
 
     def __init__(self, hamiltonian: SparsePauliOp, state: SparseState) -> None:

@@ -9,14 +9,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from qiskit_derand.chemistry.benchmark.catalog import METHODS
-from qiskit_derand.chemistry.benchmark.row import Row
+from qiskit_derand.chemistry.benchmark.row import BenchmarkRow
 
 CHEMICAL_ACCURACY = 1.6e-3  # Hartree
 
 
-def _curves(rows: Sequence[Row]) -> dict[tuple[str, str], dict[str, list[Row]]]:
+def _curves(rows: Sequence[BenchmarkRow]) -> dict[tuple[str, str], dict[str, list[BenchmarkRow]]]:
     """(molecule, mapping) -> method -> rows by rising budget."""
-    curves: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    curves: dict[tuple[str, str], dict[str, list[BenchmarkRow]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     for row in sorted(rows, key=lambda row: row.shots):
         curves[row.molecule, row.mapping][row.method].append(row)
     return curves
@@ -27,7 +29,7 @@ def _style(method: str) -> dict[str, Any]:
     return {"label": entry.title, "color": entry.color, "marker": entry.marker, "markersize": 5}
 
 
-def plot_errors(rows: Sequence[Row]) -> Figure:
+def plot_errors(rows: Sequence[BenchmarkRow]) -> Figure:
     """Error against shots, a panel for each molecule and mapping."""
     panels = _curves(rows)
     columns = min(len(panels), 3)
@@ -45,12 +47,12 @@ def plot_errors(rows: Sequence[Row]) -> Figure:
     return figure
 
 
-def shots_for_chemical_accuracy(row: Row) -> float:
+def shots_for_chemical_accuracy(row: BenchmarkRow) -> float:
     """The row's budget scaled to an error of 1.6 mHa, as if errors fell as 1/√shots."""
     return row.shots * (row.error / CHEMICAL_ACCURACY) ** 2
 
 
-def plot_shots_needed(rows: Sequence[Row]) -> Figure:
+def plot_shots_needed(rows: Sequence[BenchmarkRow]) -> Figure:
     """Shots for chemical accuracy, a line for each molecule and mapping."""
     cases = _curves(rows)
     figure = Figure((8, 2 + 0.28 * len(cases)), layout="constrained")

@@ -11,7 +11,7 @@ FILE_SUFFIXES = (".json", ".csv")
 
 
 @dataclass(frozen=True)
-class Row:
+class BenchmarkRow:
     """One method's error on one molecule, mapping and budget. Energies are in Hartree."""
 
     molecule: str
@@ -27,7 +27,7 @@ class Row:
     paper_error: float | None
 
 
-def to_json(rows: Sequence[Row]) -> str:
+def to_json(rows: Sequence[BenchmarkRow]) -> str:
     document = {"format_version": FORMAT_VERSION, "rows": [asdict(row) for row in rows]}
     return json.dumps(document, indent=2) + "\n"
 
@@ -37,7 +37,7 @@ def _as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def write_rows(rows: Sequence[Row], path: Path) -> None:
+def write_rows(rows: Sequence[BenchmarkRow], path: Path) -> None:
     """Write JSON or CSV, as the file's suffix says."""
     suffix = path.suffix.lower()
     if suffix not in FILE_SUFFIXES:

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from qiskit_derand.chemistry.benchmark import paper, plots
 from qiskit_derand.chemistry.benchmark.catalog import METHODS
-from qiskit_derand.chemistry.benchmark.row import Row, write_rows
+from qiskit_derand.chemistry.benchmark.row import BenchmarkRow, write_rows
 from qiskit_derand.chemistry.benchmark.table import format_table
 from qiskit_derand.chemistry.electrons.geometry import known_name
 from qiskit_derand.chemistry.molecule import Molecule, check_width
@@ -34,7 +34,7 @@ class BenchmarkResult:
             ``paper_error`` (None if the paper has no figure for the case).
     """
 
-    rows: tuple[Row, ...]
+    rows: tuple[BenchmarkRow, ...]
 
     def __str__(self) -> str:
         return format_table(self.rows)
@@ -141,7 +141,7 @@ def _molecule(geometry: str, mapping: str, options: dict[str, Any]) -> Molecule:
 
 def _rows(
     molecule: Molecule, name: str, budgets: list[int], sampled_runs: int | None, seed: int
-) -> Iterator[Row]:
+) -> Iterator[BenchmarkRow]:
     method = METHODS[name].implementation(molecule.hamiltonian, molecule.ground_state)
     for shots in budgets:
         # A stream of its own keeps a figure the same, whichever others are asked for.
@@ -151,7 +151,7 @@ def _rows(
             error, bias = method.exact_error(shots, rng)
         else:
             error, bias = method.sampled_error(shots, sampled_runs, rng)
-        yield Row(
+        yield BenchmarkRow(
             molecule=molecule.name,
             basis=molecule.basis,
             mapping=molecule.mapping,

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qiskit_derand.chemistry.benchmark.method import Method
+from qiskit_derand.chemistry.benchmark.method import MeasurementScheme
 from qiskit_derand.chemistry.benchmark.moments import compatible, masks, sum_over_pairs
 from qiskit_derand.chemistry.benchmark.sampling import measure
 from qiskit_derand.chemistry.sparse_state import pack_bits, parity_signs
@@ -14,7 +14,7 @@ _SHOTS_AT_ONCE = 4096
 _MAX_ROUNDS = 1000
 
 
-class ClassicalShadow(Method):
+class ClassicalShadow(MeasurementScheme):
     """X, Y and Z equally often (Huang, Kueng and Preskill, arXiv:2002.08953)."""
 
     @cached_property

@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import geometric_mean
 
-from qiskit_derand.chemistry.benchmark.row import Row
+from qiskit_derand.chemistry.benchmark.row import BenchmarkRow
 
-Case = dict[str, Row]
+Case = dict[str, BenchmarkRow]
 
 NOTABLE_BIAS = 0.1  # As a share of the error.
 ROUNDING_ERROR = 1e-6  # In Hartree. Less than this stands for zero.
 
 
-def format_table(rows: Sequence[Row]) -> str:
+def format_table(rows: Sequence[BenchmarkRow]) -> str:
     """A line for each molecule, mapping and budget, and a column for each method."""
     by_case: dict[tuple[str, str, int], Case] = defaultdict(dict)
     for row in rows:
@@ -27,21 +27,21 @@ def format_table(rows: Sequence[Row]) -> str:
     return "\n\n".join([_caption(rows), _align(lines), *savings])
 
 
-def _is_biased(row: Row) -> bool:
+def _is_biased(row: BenchmarkRow) -> bool:
     # The mean of a few sampled runs is mostly noise.
     return row.sampled_runs is None and abs(row.bias) > max(
         NOTABLE_BIAS * row.error, ROUNDING_ERROR
     )
 
 
-def _cell(row: Row) -> str:
+def _cell(row: BenchmarkRow) -> str:
     printed = "" if row.paper_error is None else f" ({1e3 * row.paper_error:.0f})"
     error = 1e3 * row.error
     digits = f"{error:.0f}" if error >= 100 else f"{error:.1f}" if error >= 10 else f"{error:.2f}"
     return digits + "*" * _is_biased(row) + printed
 
 
-def _caption(rows: Sequence[Row]) -> str:
+def _caption(rows: Sequence[BenchmarkRow]) -> str:
     runs = rows[0].sampled_runs
     how = "exact" if runs is None else f"over {runs} sampled runs"
     lines = [f"Root-mean-square error of the ground energy in mHa, {how}."]

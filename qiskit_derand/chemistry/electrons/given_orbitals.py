@@ -10,7 +10,7 @@ from pyscf import ao2mo, gto, scf
 
 from qiskit_derand.chemistry.electrons.active_space import ActiveSpace, warn_of_cut_level
 from qiskit_derand.chemistry.electrons.hartree_fock import (
-    Solution,
+    ScfSolution,
     lowest_solution,
     mean_field,
     polish,
@@ -110,7 +110,7 @@ def _near_hartree_fock(integrals: Integrals, electrons: tuple[int, int]) -> Inte
     size = len(integrals.one_body)
     occupations = _filled_in_order(size, electrons)
     energy = _determinant_energy(integrals, occupations)
-    start = Solution(energy, np.eye(size), np.diag(integrals.fock(occupations)), occupations)
+    start = ScfSolution(energy, np.eye(size), np.diag(integrals.fock(occupations)), occupations)
     field = _mean_field_of(integrals, electrons)
     lowest = lowest_solution(field, start)
     if lowest.energy > energy - _WORTH_ROTATING:

@@ -25,7 +25,7 @@ _SHUFFLED_STARTS = 8
 _MAX_ORBITALS_TO_SHUFFLE = 100
 
 
-class Solution(NamedTuple):
+class ScfSolution(NamedTuple):
     """A total energy, with orbitals in columns and their energies and occupations."""
 
     energy: float
@@ -39,7 +39,7 @@ def mean_field(mole: gto.Mole) -> scf.hf.SCF:
     return scf.RHF(mole).set(conv_tol=1e-11, chkfile=None)
 
 
-def solve_molecule(field: scf.hf.SCF) -> Solution:
+def solve_molecule(field: scf.hf.SCF) -> ScfSolution:
     """The lowest solution; among equals, the one whose orbitals obey the point group exactly."""
     try:
         adapted = mean_field(field.mol.copy().build(False, False, symmetry=True)).run()
@@ -54,7 +54,7 @@ def solve_molecule(field: scf.hf.SCF) -> Solution:
     return polish(field, lowest)
 
 
-def lowest_solution(field: scf.hf.SCF, start: Solution) -> Solution:
+def lowest_solution(field: scf.hf.SCF, start: ScfSolution) -> ScfSolution:
     """The lowest minimum found from ``start`` and, unless that is plainly right, from others."""
     if _needs_no_search(field, start):
         return _solution_of(field.copy().run())
@@ -69,24 +69,24 @@ def lowest_solution(field: scf.hf.SCF, start: Solution) -> Solution:
     return best
 
 
-def _solution_of(field: scf.hf.SCF) -> Solution:
+def _solution_of(field: scf.hf.SCF) -> ScfSolution:
     arrays = (field.mo_coeff, field.mo_energy, field.mo_occ)
-    return Solution(float(field.e_tot), *map(np.asarray, arrays))
+    return ScfSolution(float(field.e_tot), *map(np.asarray, arrays))
 
 
-def _needs_no_search(field: scf.hf.SCF, solution: Solution) -> bool:
+def _needs_no_search(field: scf.hf.SCF, solution: ScfSolution) -> bool:
     """One electron is solved exactly, and equally filled orbitals make only one determinant."""
     return field.mol.nelectron == 1 or np.ptp(solution.occupations) == 0
 
 
-def _has_wide_gap(solution: Solution) -> bool:
+def _has_wide_gap(solution: ScfSolution) -> bool:
     if (solution.occupations == 1).any():
         return False
     filled = solution.occupations > 0
     return solution.levels[~filled].min() - solution.levels[filled].max() > _WIDE_GAP
 
 
-def _other_starts(field: scf.hf.SCF, near: Solution) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _other_starts(field: scf.hf.SCF, near: ScfSolution) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Plain iteration without symmetry, then random mixtures of the frontier orbitals."""
     plain = field.copy().run(conv_tol=1e-7)
     yield plain.mo_coeff, plain.mo_occ
@@ -105,7 +105,9 @@ def _other_starts(field: scf.hf.SCF, near: Solution) -> Iterator[tuple[np.ndarra
         yield orbitals, near.occupations
 
 
-def _descend(field: scf.hf.SCF, orbitals: np.ndarray, occupations: np.ndarray) -> Solution | None:
+def _descend(
+    field: scf.hf.SCF, orbitals: np.ndarray, occupations: np.ndarray
+) -> ScfSolution | None:
     """The minimum that Newton's method reaches when it is pushed off every saddle."""
     for _ in range(_MAX_DESCENTS):
         newton = field.copy().newton().run(orbitals, occupations, conv_tol=1e-9)
@@ -117,13 +119,13 @@ def _descend(field: scf.hf.SCF, orbitals: np.ndarray, occupations: np.ndarray) -
     return None
 
 
-def _derivatives(field: scf.hf.SCF, at: Solution) -> tuple[np.ndarray, Callable, np.ndarray]:
+def _derivatives(field: scf.hf.SCF, at: ScfSolution) -> tuple[np.ndarray, Callable, np.ndarray]:
     """The energy's gradient in orbital rotations, its Hessian as a function, and its diagonal."""
     derive = newton_ah.gen_g_hop_rohf if field.mol.spin else newton_ah.gen_g_hop_rhf
     return derive(field, at.orbitals, at.occupations)
 
 
-def _downhill_direction(field: scf.hf.SCF, at: Solution) -> np.ndarray | None:
+def _downhill_direction(field: scf.hf.SCF, at: ScfSolution) -> np.ndarray | None:
     _, hessian, diagonal = _derivatives(field, at)
     # PySCF's `stability` starts along the gradient, so it can miss a way that breaks a symmetry.
     trials = np.random.default_rng(0).normal(size=(min(3, len(diagonal)), len(diagonal)))
@@ -141,11 +143,11 @@ def _downhill_direction(field: scf.hf.SCF, at: Solution) -> np.ndarray | None:
     return directions[0] if curvatures[0] < _NEGATIVE_CURVATURE else None
 
 
-def _rotated(solution: Solution, step: np.ndarray) -> np.ndarray:
+def _rotated(solution: ScfSolution, step: np.ndarray) -> np.ndarray:
     return solution.orbitals @ expm(scf.hf.unpack_uniq_var(step, solution.occupations))
 
 
-def polish(field: scf.hf.SCF, solution: Solution) -> Solution:
+def polish(field: scf.hf.SCF, solution: ScfSolution) -> ScfSolution:
     """Converge to rounding error, so that integrals which a symmetry forbids do vanish."""
     if _needs_no_search(field, solution):
         return solution

@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import ao2mo, gto, mcscf
 
 from qiskit_derand.chemistry.electrons.active_space import ActiveSpace, warn_of_cut_level
-from qiskit_derand.chemistry.electrons.hartree_fock import Solution, mean_field, solve_molecule
+from qiskit_derand.chemistry.electrons.hartree_fock import ScfSolution, mean_field, solve_molecule
 from qiskit_derand.chemistry.electrons.integrals import Integrals
 
 DEGENERACY_TOLERANCE = 1e-7
@@ -50,14 +50,14 @@ class MolecularOrbitals:
         return Integrals(one_body, two_body, float(offset), orbitals=active)
 
 
-def standard_form(solution: Solution) -> Solution:
+def standard_form(solution: ScfSolution) -> ScfSolution:
     """The orbitals by falling occupation, then by energy, with signs and rotations fixed."""
     order = np.lexsort((solution.levels, -solution.occupations))
     energies, occupations = solution.levels[order], solution.occupations[order]
     new_level = (np.diff(energies) > DEGENERACY_TOLERANCE) | (np.diff(occupations) != 0)
     levels = np.split(solution.orbitals[:, order], np.flatnonzero(new_level) + 1, 1)
     orbitals = [orbital for level in levels for orbital in _canonical_orbitals(level)]
-    return Solution(solution.energy, np.column_stack(orbitals), energies, occupations)
+    return ScfSolution(solution.energy, np.column_stack(orbitals), energies, occupations)
 
 
 def _canonical_orbitals(level: np.ndarray) -> list[np.ndarray]:

@@ -17,7 +17,7 @@ from qiskit_derand.chemistry.electrons.unrestricted import UnrestrictedOrbitals
 ARGUMENT, DEFAULT = "argument", "default"
 
 
-class SystemSpecification(NamedTuple):
+class MoleculeSettings(NamedTuple):
     """What the caller or a source says about a molecule. None where it says nothing."""
 
     basis: str | None = None
@@ -27,7 +27,7 @@ class SystemSpecification(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Filling:
+class ElectronCount:
     """The (α, β) electrons and the net charge, and who decided the charge and the spin."""
 
     electrons: tuple[int, int]
@@ -36,13 +36,13 @@ class Filling:
 
 
 @dataclass(frozen=True)
-class System:
+class MolecularSystem:
     """A whole molecule. ``core_orbitals`` is None if the source does not tell what they are."""
 
     name: str
     atoms: tuple[Atom, ...]
     basis: str
-    filling: Filling
+    filling: ElectronCount
     orbitals: MolecularOrbitals | GivenOrbitals | FixedOrbitals | UnrestrictedOrbitals
     core_orbitals: int | None
     unit: tuple[str | None, str] = (None, DEFAULT)
@@ -50,8 +50,8 @@ class System:
 
 
 def fill(
-    neutral: int, size: int, given: SystemSpecification, stated: SystemSpecification, source: str
-) -> Filling:
+    neutral: int, size: int, given: MoleculeSettings, stated: MoleculeSettings, source: str
+) -> ElectronCount:
     """Put electrons into ``size`` orbitals. What was ``given`` wins over what a source ``stated``.
 
     ``neutral`` is the number of electrons at a charge of 0.
@@ -72,7 +72,9 @@ def fill(
     alpha = (count + spin) // 2
     if alpha > size:
         raise ValueError(f"{count} electrons with spin {spin} do not fit into {size} orbitals")
-    return Filling((alpha, count - alpha), charge, {"charge": charge_origin, "spin": spin_origin})
+    return ElectronCount(
+        (alpha, count - alpha), charge, {"charge": charge_origin, "spin": spin_origin}
+    )
 
 
 def _choose(given: int | None, stated: int | None, default: int, source: str) -> tuple[int, str]:
@@ -84,10 +86,10 @@ def _choose(given: int | None, stated: int | None, default: int, source: str) ->
 def system_of_atoms(
     name: str,
     atoms: Sequence[Atom],
-    given: SystemSpecification,
-    stated: SystemSpecification,
+    given: MoleculeSettings,
+    stated: MoleculeSettings,
     source: str,
-) -> System:
+) -> MolecularSystem:
     """Atoms in a named all-electron basis. Quick: nothing is solved yet."""
     basis = DEFAULT_BASIS if given.basis is None else given.basis
     shells = {each: load_basis(basis, each) for each in dict.fromkeys(a.symbol for a in atoms)}
@@ -106,10 +108,10 @@ def system_of_mole(
     atoms: Sequence[Atom],
     basis: str,
     neutral: gto.Mole,
-    given: SystemSpecification,
-    stated: SystemSpecification,
+    given: MoleculeSettings,
+    stated: MoleculeSettings,
     source: str,
-) -> System:
+) -> MolecularSystem:
     """The ``neutral`` molecule, with its charge and spin settled."""
     filling = fill(int(neutral.nelectron), neutral.nao, given, stated, source)
     alpha, beta = filling.electrons
@@ -118,7 +120,7 @@ def system_of_mole(
         core_orbital_count(gto.charge(mole.atom_symbol(i)), mole.atom_nelec_core(i))
         for i in range(mole.natm)
     )
-    return System(name, tuple(atoms), basis, filling, MolecularOrbitals(mole), core)
+    return MolecularSystem(name, tuple(atoms), basis, filling, MolecularOrbitals(mole), core)
 
 
 def system_of_integrals(
@@ -126,10 +128,10 @@ def system_of_integrals(
     atoms: Sequence[Atom],
     integrals: Integrals,
     electrons: int,
-    given: SystemSpecification,
-    stated: SystemSpecification,
+    given: MoleculeSettings,
+    stated: MoleculeSettings,
     source: str,
-) -> System:
+) -> MolecularSystem:
     """Integrals for this many electrons. The atoms and their charge may be unknown."""
     if given.basis is not None:
         raise ValueError(f"the {source} holds finished integrals, so no basis can be chosen")
@@ -141,7 +143,7 @@ def system_of_integrals(
     neutral = electrons + (stated.charge or 0)
     filling = fill(neutral, len(integrals.one_body), given, stated, source)
     if stated.charge is None:
-        filling = Filling(filling.electrons, None, {**filling.origins, "charge": source})
+        filling = ElectronCount(filling.electrons, None, {**filling.origins, "charge": source})
     numbers = [atom.atomic_number for atom in atoms]
     core = sum(map(core_orbital_count, numbers)) if sum(numbers) == neutral else None
     orbitals = (
@@ -149,4 +151,4 @@ def system_of_integrals(
         if isinstance(integrals, UnrestrictedIntegrals)
         else GivenOrbitals(integrals, filling.electrons)
     )
-    return System(name, tuple(atoms), "unknown", filling, orbitals, core)
+    return MolecularSystem(name, tuple(atoms), "unknown", filling, orbitals, core)

@@ -2,8 +2,8 @@
 
 import re
 
-from qiskit_derand.chemistry.electrons.system import SystemSpecification
-from qiskit_derand.chemistry.formats.xyz import Structure, parse_xyz
+from qiskit_derand.chemistry.electrons.system import MoleculeSettings
+from qiskit_derand.chemistry.formats.xyz import ParsedGeometry, parse_xyz
 from qiskit_derand.chemistry.formats.z_matrix import as_xyz
 
 
@@ -12,6 +12,6 @@ def is_atom_string(text: str) -> bool:
     return bool(re.search(r"[;\n]|^\w+[\s,]+[-+.\d]\S*[\s,]", text.strip()))
 
 
-def parse_geometry(text: str, given: SystemSpecification) -> Structure:
+def parse_geometry(text: str, given: MoleculeSettings) -> ParsedGeometry:
     """Atoms from a Z-matrix, an atom string or the text of an XYZ file."""
     return parse_xyz(as_xyz(text) or text, given)

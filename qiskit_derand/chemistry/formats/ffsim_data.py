@@ -10,8 +10,8 @@ from pyscf import ao2mo
 from qiskit_derand.chemistry.electrons.given_orbitals import FixedOrbitals
 from qiskit_derand.chemistry.electrons.integrals import Integrals, check_orbital_count
 from qiskit_derand.chemistry.electrons.system import (
-    System,
-    SystemSpecification,
+    MolecularSystem,
+    MoleculeSettings,
     system_of_integrals,
 )
 
@@ -27,7 +27,7 @@ def is_molecular_data(source: object) -> "TypeGuard[MolecularData]":
     return isinstance(source, getattr(sys.modules.get("ffsim"), _NAME, ()))
 
 
-def read_molecular_data(data: "MolecularData", given: SystemSpecification) -> System:
+def read_molecular_data(data: "MolecularData", given: MoleculeSettings) -> MolecularSystem:
     """The data's integrals. Orbitals keep their order and signs, so that ffsim's circuits fit."""
     check_orbital_count(data.norb)
     alpha, beta = map(int, data.nelec)
@@ -48,6 +48,6 @@ def read_molecular_data(data: "MolecularData", given: SystemSpecification) -> Sy
 
     integrals = Integrals(one_body, two_body, float(data.core_energy))
     # Its atoms are not taken: they may be in Bohr or in Ångström, and it does not say which.
-    stated = SystemSpecification(spin=alpha - beta)
+    stated = MoleculeSettings(spin=alpha - beta)
     system = system_of_integrals(_NAME, (), integrals, alpha + beta, given, stated, _NAME)
     return replace(system, orbitals=FixedOrbitals(integrals, system.filling.electrons))

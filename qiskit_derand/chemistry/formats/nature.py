@@ -13,8 +13,8 @@ from qiskit_derand.chemistry.electrons.integrals import (
     check_orbital_count,
 )
 from qiskit_derand.chemistry.electrons.system import (
-    System,
-    SystemSpecification,
+    MolecularSystem,
+    MoleculeSettings,
     system_of_integrals,
 )
 from qiskit_derand.chemistry.electrons.unrestricted import without_needless_spin
@@ -24,7 +24,7 @@ from qiskit_derand.chemistry.formats.xyz_columns import parse_element
 _TOLERANCE = 1e-7  # In Hartree.
 
 
-def read_problem(problem: ElectronicStructureProblem, given: SystemSpecification) -> System:
+def read_problem(problem: ElectronicStructureProblem, given: MoleculeSettings) -> MolecularSystem:
     """The problem's own integrals and constants. Nothing is computed again from its geometry."""
     if problem.basis == ElectronicBasis.AO:
         raise ValueError("the problem is in atomic orbitals; transform it to the MO basis")
@@ -35,7 +35,7 @@ def read_problem(problem: ElectronicStructureProblem, given: SystemSpecification
     if alpha < beta and isinstance(integrals, UnrestrictedIntegrals):
         integrals = integrals.with_spins_exchanged()
     charge = None if problem.molecule is None else int(problem.molecule.charge)
-    stated = SystemSpecification(charge=charge, spin=abs(alpha - beta))
+    stated = MoleculeSettings(charge=charge, spin=abs(alpha - beta))
     name = formula(atoms) or "problem"
     return system_of_integrals(name, atoms, integrals, alpha + beta, given, stated, "problem")
 

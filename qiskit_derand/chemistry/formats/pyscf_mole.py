@@ -4,11 +4,15 @@ from pyscf import gto
 
 from qiskit_derand.chemistry.electrons.basis import check_all_electron, load_basis
 from qiskit_derand.chemistry.electrons.geometry import check_atom_count, formula, make_geometry
-from qiskit_derand.chemistry.electrons.system import System, SystemSpecification, system_of_mole
+from qiskit_derand.chemistry.electrons.system import (
+    MolecularSystem,
+    MoleculeSettings,
+    system_of_mole,
+)
 from qiskit_derand.chemistry.formats.xyz_comment import periodic_error
 
 
-def read_mole(mole: gto.MoleBase, given: SystemSpecification) -> System:
+def read_mole(mole: gto.MoleBase, given: MoleculeSettings) -> MolecularSystem:
     """The molecule as it was built. Its own text is never parsed again, and it is not changed."""
     if hasattr(mole, "lattice_vectors"):
         raise periodic_error()
@@ -41,7 +45,7 @@ def read_mole(mole: gto.MoleBase, given: SystemSpecification) -> System:
     charge = neutral.nelectron - mole.nelectron
     if charge != int(charge):
         raise ValueError(f"the Mole's charge of {charge:g} is no whole number")
-    stated = SystemSpecification(charge=int(charge), spin=abs(int(mole.spin)))
+    stated = MoleculeSettings(charge=int(charge), spin=abs(int(mole.spin)))
     return system_of_mole(formula(atoms), atoms, name, neutral, given, stated, "Mole")
 
 

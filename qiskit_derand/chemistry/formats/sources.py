@@ -16,8 +16,8 @@ from qiskit_derand.chemistry.electrons.geometry import (
     make_geometry,
 )
 from qiskit_derand.chemistry.electrons.system import (
-    System,
-    SystemSpecification,
+    MolecularSystem,
+    MoleculeSettings,
     system_of_atoms,
     system_of_integrals,
 )
@@ -46,7 +46,7 @@ MAX_GEOMETRY_BYTES = 1_000_000
 MAX_FCIDUMP_BYTES = 250_000_000
 
 
-def read_source(source: Source, given: SystemSpecification) -> System:
+def read_source(source: Source, given: MoleculeSettings) -> MolecularSystem:
     """The molecule that ``source`` describes, with what was ``given`` in place of its own."""
     if isinstance(source, gto.MoleBase):
         _refuse_unit(given, "a PySCF Mole")
@@ -59,7 +59,7 @@ def read_source(source: Source, given: SystemSpecification) -> System:
         return read_molecular_data(source, given)
     if isinstance(source, str) and (name := known_name(source)):
         _refuse_unit(given, "a named molecule")
-        return system_of_atoms(name, NAMED_GEOMETRIES[name], given, SystemSpecification(), "name")
+        return system_of_atoms(name, NAMED_GEOMETRIES[name], given, MoleculeSettings(), "name")
     if isinstance(source, str | os.PathLike):
         return _read_file_or_text(source, given)
     if isinstance(source, bytes) or not isinstance(source, Iterable):
@@ -70,15 +70,15 @@ def read_source(source: Source, given: SystemSpecification) -> System:
         )
     pairs = cast(Iterable[tuple[str, Sequence[float]]], source)
     atoms = make_geometry(in_angstrom(make_geometry(pairs), given.unit))
-    return system_of_atoms(formula(atoms), atoms, given, SystemSpecification(), "atoms")
+    return system_of_atoms(formula(atoms), atoms, given, MoleculeSettings(), "atoms")
 
 
-def _refuse_unit(given: SystemSpecification, what: str) -> None:
+def _refuse_unit(given: MoleculeSettings, what: str) -> None:
     if given.unit is not None:
         raise ValueError(f"a unit does not apply to {what}")
 
 
-def _read_file_or_text(source: str | os.PathLike[str], given: SystemSpecification) -> System:
+def _read_file_or_text(source: str | os.PathLike[str], given: MoleculeSettings) -> MolecularSystem:
     name = os.fspath(source)
     path = os.path.expanduser(name) if "\0" not in name else ""
     if os.path.exists(path) and not os.path.isdir(path):
@@ -117,7 +117,9 @@ def _read_file(path: Path) -> str:
     raise ValueError(f"the file is larger than the limit of {MAX_FCIDUMP_BYTES:,} bytes")
 
 
-def _read_text(text: str, name: str | None, given: SystemSpecification, source: str) -> System:
+def _read_text(
+    text: str, name: str | None, given: MoleculeSettings, source: str
+) -> MolecularSystem:
     if not is_fcidump(text) and "fcidump" not in Path(name or "").suffix.lower():
         atoms, stated = parse_geometry(text, given)
         return system_of_atoms(name or formula(atoms), atoms, given, stated, source)
@@ -129,6 +131,6 @@ def _read_text(text: str, name: str | None, given: SystemSpecification, source: 
             stacklevel=2,
         )
     integrals = parse_integrals(text, header)
-    stated = SystemSpecification(spin=header.spin and abs(header.spin))
+    stated = MoleculeSettings(spin=header.spin and abs(header.spin))
     name = name or "FCIDUMP"
     return system_of_integrals(name, (), integrals, header.electrons, given, stated, source)

@@ -7,30 +7,30 @@ from typing import NamedTuple
 from pyscf.data.nist import BOHR
 
 from qiskit_derand.chemistry.electrons.geometry import Atom, check_atom_count, make_geometry
-from qiskit_derand.chemistry.electrons.system import SystemSpecification
+from qiskit_derand.chemistry.electrons.system import MoleculeSettings
 from qiskit_derand.chemistry.formats import xyz_columns, xyz_comment
 from qiskit_derand.chemistry.formats.text import Line, is_number, split_fields
-from qiskit_derand.chemistry.formats.xyz_columns import NUMBERED, PLAIN, Columns
+from qiskit_derand.chemistry.formats.xyz_columns import NUMBERED, PLAIN, XyzColumns
 
 _MAX_COMMENT_LENGTH = 20_000
 _QM9_TRAILER_LINES = 3  # Frequencies, SMILES and InChI.
 _UNIT_LINE = re.compile(r"units?[\s=:]+[\w.]+", re.IGNORECASE)
 
 
-class Structure(NamedTuple):
+class ParsedGeometry(NamedTuple):
     """Atoms in Ångström, and what their source says about them."""
 
     atoms: tuple[Atom, ...]
-    stated: SystemSpecification
+    stated: MoleculeSettings
 
 
-class _Parts(NamedTuple):
+class _XyzSections(NamedTuple):
     comment: str
-    columns: Columns
+    columns: XyzColumns
     lines: list[Line]
 
 
-def parse_xyz(text: str, given: SystemSpecification) -> Structure:
+def parse_xyz(text: str, given: MoleculeSettings) -> ParsedGeometry:
     """The one geometry in the text. The comment is not asked for what is ``given``."""
     comment, columns, lines = _split(text)
     check_atom_count(len(lines))
@@ -41,14 +41,14 @@ def parse_xyz(text: str, given: SystemSpecification) -> Structure:
     unit = None if given.unit else xyz_comment.read_unit(comment)
     geometry = make_geometry(in_angstrom(atoms, given.unit or unit))
 
-    parts = _Parts(comment, columns, lines)
+    parts = _XyzSections(comment, columns, lines)
     charge = _charge(parts, atoms, given)
     spin = None
     if given.spin is None:
         electrons = sum(atom.atomic_number for atom in atoms)
         electrons -= (given.charge or 0) if charge is None else charge
         spin = _spin(parts, electrons)
-    return Structure(geometry, SystemSpecification(charge=charge, spin=spin, unit=unit))
+    return ParsedGeometry(geometry, MoleculeSettings(charge=charge, spin=spin, unit=unit))
 
 
 def in_angstrom(atoms: Sequence[Atom], unit: str | None) -> list[Atom]:
@@ -56,7 +56,7 @@ def in_angstrom(atoms: Sequence[Atom], unit: str | None) -> list[Atom]:
     return [Atom(symbol, tuple(scale * x for x in position)) for symbol, position in atoms]
 
 
-def _charge(parts: _Parts, atoms: list[Atom], given: SystemSpecification) -> int | None:
+def _charge(parts: _XyzSections, atoms: list[Atom], given: MoleculeSettings) -> int | None:
     try:
         charge = xyz_comment.read_charge(parts.comment)
         if charge is None:
@@ -71,14 +71,14 @@ def _charge(parts: _Parts, atoms: list[Atom], given: SystemSpecification) -> int
     return charge
 
 
-def _spin(parts: _Parts, electrons: int) -> int | None:
+def _spin(parts: _XyzSections, electrons: int) -> int | None:
     spin = xyz_comment.read_spin(parts.comment, electrons)
     if spin is None and (moment := _whole_total(parts, "spin", ("initial_magmoms", "magmoms"))):
         return abs(moment)
     return spin
 
 
-def _whole_total(parts: _Parts, what: str, names: Sequence[str]) -> int | None:
+def _whole_total(parts: _XyzSections, what: str, names: Sequence[str]) -> int | None:
     total = xyz_columns.column_total(parts.lines, parts.columns, *names)
     if total is None:
         return None
@@ -87,7 +87,7 @@ def _whole_total(parts: _Parts, what: str, names: Sequence[str]) -> int | None:
     return round(total)
 
 
-def _split(text: str) -> _Parts:
+def _split(text: str) -> _XyzSections:
     """Tell the comment from the atoms. The count and the comment are both optional."""
     remarks, lines = _remarks_and_lines(text)
     if not lines:
@@ -113,7 +113,7 @@ def _split(text: str) -> _Parts:
     columns = columns or (NUMBERED if lines and xyz_columns.is_numbered_atom(lines[0]) else PLAIN)
     if count is not None:
         lines = _counted(lines, count, header, columns)
-    return _Parts(comment, columns, lines)
+    return _XyzSections(comment, columns, lines)
 
 
 def _remarks_and_lines(text: str) -> tuple[list[str], list[Line]]:
@@ -155,7 +155,7 @@ def _is_count(line: Line) -> bool:
     )
 
 
-def _is_comment(lines: list[Line], count: int, columns: Columns | None) -> bool:
+def _is_comment(lines: list[Line], count: int, columns: XyzColumns | None) -> bool:
     """Whether the line after the count is a comment, and not the first atom."""
     first = lines[0]
     if xyz_columns.is_numbered_atom(first) and first.fields[0] == "1":
@@ -169,7 +169,7 @@ def _is_comment(lines: list[Line], count: int, columns: Columns | None) -> bool:
     return not (has_position and len(lines) == count)
 
 
-def _is_qm9_trailer(lines: list[Line], columns: Columns) -> bool:
+def _is_qm9_trailer(lines: list[Line], columns: XyzColumns) -> bool:
     return (
         0 < len(lines) <= _QM9_TRAILER_LINES
         and lines[-1].fields[0].lower().startswith("inchi=")
@@ -177,7 +177,7 @@ def _is_qm9_trailer(lines: list[Line], columns: Columns) -> bool:
     )
 
 
-def _counted(lines: list[Line], count: int, header: Line, columns: Columns) -> list[Line]:
+def _counted(lines: list[Line], count: int, header: Line, columns: XyzColumns) -> list[Line]:
     """The atom lines, checked against the header's count."""
     rest = lines[count:]
     if _is_qm9_trailer(rest, columns):

@@ -14,7 +14,7 @@ PROPERTIES = re.compile(r"""\bproperties\s*=\s*["']?([\w:.-]+)""", re.IGNORECASE
 _FORCE_FIELD_INITIALS = "HCNOSP"
 
 
-class Columns(NamedTuple):
+class XyzColumns(NamedTuple):
     """The field that holds the element, the first of x, y and z, and other fields by name."""
 
     element: int
@@ -23,11 +23,11 @@ class Columns(NamedTuple):
     is_numbered: bool = False
 
 
-PLAIN = Columns(0, 1, {})
-NUMBERED = Columns(1, 2, {}, is_numbered=True)
+PLAIN = XyzColumns(0, 1, {})
+NUMBERED = XyzColumns(1, 2, {}, is_numbered=True)
 
 
-def declared_columns(comment: str) -> Columns | None:
+def declared_columns(comment: str) -> XyzColumns | None:
     """The columns of extended XYZ, if the comment declares them."""
     match = PROPERTIES.search(comment)
     if not match or ":" not in match[1]:
@@ -42,7 +42,7 @@ def declared_columns(comment: str) -> Columns | None:
     position = starts.get("pos", starts.get("positions"))
     if element is None or position is None:
         raise ValueError(f"Properties={match[1][:60]} lacks the species or the pos column")
-    return Columns(element, position, starts)
+    return XyzColumns(element, position, starts)
 
 
 def is_numbered_atom(line: Line) -> bool:
@@ -56,7 +56,7 @@ def is_numbered_atom(line: Line) -> bool:
     )
 
 
-def is_atom(line: Line, columns: Columns) -> bool:
+def is_atom(line: Line, columns: XyzColumns) -> bool:
     try:
         parse_atom(line, columns)
     except ValueError:
@@ -64,7 +64,7 @@ def is_atom(line: Line, columns: Columns) -> bool:
     return True
 
 
-def parse_atom(line: Line, columns: Columns) -> Atom:
+def parse_atom(line: Line, columns: XyzColumns) -> Atom:
     try:
         if len(line.fields) < max(columns.position + 3, columns.element + 1):
             raise ValueError("expected an element and three coordinates")
@@ -98,7 +98,7 @@ def _element_of_type(label: str) -> str:
     return name[0]
 
 
-def column_total(lines: Sequence[Line], columns: Columns, *names: str) -> float | None:
+def column_total(lines: Sequence[Line], columns: XyzColumns, *names: str) -> float | None:
     """The sum over the atoms of the first of these columns that the file has."""
     index = next((columns.named[name] for name in names if name in columns.named), None)
     if index is None:

@@ -57,7 +57,8 @@ def _rows_and_remarks(text: str) -> tuple[list[Line], list[str]]:
     for number, line in enumerate(text.split("\n"), start=1):
         if line.lstrip().startswith("#"):
             remarks.append(line)
-        for row in map(str.strip, re.split("[#!]", line)[0].split(";")):
+        for piece in re.split("[#!]", line)[0].split(";"):
+            row = piece.strip().strip('",')
             if (fields := split_fields(row)) and not _IGNORED.fullmatch(row):
                 rows.append(Line(number, row, fields))
     return rows, remarks

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from qiskit_derand.chemistry import BenchmarkResult, run_benchmark
-from qiskit_derand.chemistry.benchmark.row import Row
+from qiskit_derand.chemistry.benchmark.row import BenchmarkRow
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -15,11 +15,13 @@ DATA = Path(__file__).parents[1] / "data"
 @pytest.fixture
 def sample():
     document = json.loads((DATA / "benchmark-v1.json").read_text())
-    return BenchmarkResult(tuple(Row(**row) for row in document["rows"]))
+    return BenchmarkResult(tuple(BenchmarkRow(**row) for row in document["rows"]))
 
 
 def made_up(method, shots, error, bias=0.0, paper_error=None):
-    return Row("H2", "6-31g", "parity", 8, 185, shots, method, error, bias, None, paper_error)
+    return BenchmarkRow(
+        "H2", "6-31g", "parity", 8, 185, shots, method, error, bias, None, paper_error
+    )
 
 
 @pytest.mark.parametrize("name", ["benchmark-v1.json", "benchmark-v1.csv"])
