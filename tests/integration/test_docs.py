@@ -3,6 +3,8 @@
 import importlib
 import re
 import tomllib
+import warnings
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,11 @@ ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])
 NOTEBOOKS = sorted(ROOT.glob("tutorials/*.ipynb"))
+EXAMPLE = re.compile(
+    r"^```python\n(.*?)^```$(?:\s*^```output\n(.*?)^```)?", re.DOTALL | re.MULTILINE
+)
+NUMBER = r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?"
+FIGURE = re.compile(rf"({NUMBER})(?: ± ({NUMBER}))?")
 
 
 def name_of(page):
@@ -18,7 +25,7 @@ def name_of(page):
 
 
 def code_of(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    return [code for code, _ in EXAMPLE.findall(page.read_text("utf-8"))]
 
 
 def anchors_of(page):
@@ -26,12 +33,67 @@ def anchors_of(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def is_as_stated(printed, stated):
+    """Whether the words are the same and the numbers agree. CONTRIBUTING.md gives the rules."""
+    pieces = FIGURE.split(stated)
+    words = [
+        ".*?".join(r"\s*".join(map(re.escape, part.split())) for part in text.split("..."))
+        for text in pieces[::3]
+    ]
+    match = re.fullmatch(rf"\s*{FIGURE.pattern}\s*".join(words), printed.strip(), re.DOTALL)
+    figures = match and zip(*[match.groups()[k::2] for k in (0, 1)], strict=True)
+    return bool(match) and all(map(agree, figures, zip(pieces[1::3], pieces[2::3], strict=True)))
+
+
+def agree(printed, stated):
+    (value, error), (wanted, wanted_error) = (
+        [text and Decimal(text.replace(",", "")) for text in pair] for pair in (printed, stated)
+    )
+    exponent = wanted.as_tuple().exponent
+    last_digit = Decimal(10) ** exponent if exponent else 0
+    if error is None or wanted_error is None:
+        return error is wanted_error and abs(value - wanted) <= last_digit
+    is_as_sure = wanted_error / 2 - last_digit <= error <= 2 * wanted_error + last_digit
+    return is_as_sure and abs(value - wanted) <= 4 * wanted_error + last_digit
+
+
+def check_examples(text, capsys):
+    names = {}
+    for code, stated in EXAMPLE.findall(text):
+        with warnings.catch_warnings(record=True) as caught:
+            exec(code, names)
+        printed = capsys.readouterr().out
+        assert printed or not re.search(r"^print\(", code, re.MULTILINE), code
+        assert not re.search(r"\b(nan|inf)\b", printed), printed
+        assert not stated or is_as_stated(printed, stated), f"{code}\nprinted\n{printed}"
+        for warning in caught:
+            # A page that names a kind of warning may show it. Deprecations are for developers.
+            is_for_users = issubclass(warning.category, UserWarning | RuntimeWarning)
+            assert not is_for_users or warning.category.__name__ in text, warning.message
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=name_of)
-def test_code_runs(page, tmp_path, monkeypatch, capsys):
+def test_code_runs_and_prints_what_the_page_says(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    code = "\n".join(code_of(page))
-    exec(code, {})
-    assert bool(capsys.readouterr().out) == ("print(" in code)
+    check_examples(page.read_text("utf-8"), capsys)
+
+
+@pytest.mark.parametrize(
+    ("code", "stated"),
+    [
+        ("print(float('nan'))", ""),
+        ("import warnings; warnings.warn('too few shots')", ""),
+        ("print('energy -1.15')", "energy -1.13"),
+        ("print('4 qubits')", "5 qubits"),
+        ("print('4 qubits')", "4 terms"),
+        ("print('1.50 ± 0.10')", "1.00 ± 0.10"),
+        ("print('1.00 ± 0.50')", "1.00 ± 0.10"),
+    ],
+)
+def test_a_wrong_example_fails(code, stated, capsys):
+    page = f"```python\n{code}\n```\n" + (f"\n```output\n{stated}\n```\n" if stated else "")
+    with pytest.raises(AssertionError):
+        check_examples(page, capsys)
 
 
 def test_the_readmes_example_is_right():
