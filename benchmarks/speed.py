@@ -35,7 +35,6 @@ from qiskit_derand.planning.variance.model import Model
 FIRST_CALL = """
 import time; start = time.perf_counter()
 from qiskit import QuantumCircuit
-from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_derand import DerandomizedEstimator
 circuit = QuantumCircuit(3); circuit.ry(0.4, 0); circuit.cx(0, 1); circuit.h(2)
@@ -52,8 +51,9 @@ plan_measurements(operator[:50], reference=reference, strategy=sys.argv[2])
 start = time.perf_counter()
 plan = plan_measurements(operator, 10**6, reference=reference, strategy=sys.argv[2])
 seconds = time.perf_counter() - start
+assert not plan.bias_bounds[0], "a plan that leaves terms out would be quicker"
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
-print(seconds, int(peak) / 2**20, plan.bias_bounds[0])
+print(seconds, int(peak) / 2**20)
 """
 
 
@@ -66,21 +66,12 @@ def seconds(work, repeats=3):
     return statistics.median(times)
 
 
-def row(work, ours, peer, outcome, target, is_met):
-    print(f"| {work} | {ours} | {peer} | {outcome} | {target} | {'yes' if is_met else 'NO'} |")
-    sys.stdout.flush()
+def row(work, ours, peer="", outcome=""):
+    print(f"| {work} | {ours} | {peer} | {outcome} |", flush=True)
 
 
-def faster(work, ours, peer, peer_name, target):
-    ratio = peer / ours
-    row(
-        work,
-        f"{ours:.3g} s",
-        f"{peer_name} {peer:.3g} s",
-        f"{ratio:.1f}× as fast",
-        f"{target:.2g}×",
-        ratio >= target,
-    )
+def faster(work, ours, peer, peer_name):
+    row(work, f"{ours:.3g} s", f"{peer_name}, {peer:.3g} s", f"{peer / ours:.1f}× as fast")
 
 
 def python(code, *arguments, **environment):
@@ -102,9 +93,9 @@ def planning():
         )
 
     name = f"NH3 ({len(operator):,} terms)"
-    faster(f'"weighted" plan, {name}, 1000 shots', plan("weighted", 1000), grouping, "grouping", 25)
+    faster(f'"weighted" plan, {name}, 1000 shots', plan("weighted", 1000), grouping, "grouping")
     small = {strategy: plan(strategy, 10_000) for strategy in ("variance", "weighted")}
-    faster('"variance" plan, NH3, 10,000 shots', small["variance"], grouping, "grouping", 0.5)
+    faster('"variance" plan, NH3, 10,000 shots', small["variance"], grouping, "grouping")
 
     # What the estimator does on each step of an optimiser: a new model over known bases.
     terms = collect_terms([read_observables(operator).item()])
@@ -121,15 +112,10 @@ def planning():
             .plan(10_000)
         )
     )
-    faster('"variance" refit, NH3, 10,000 shots', refit, grouping, "grouping", 10)
+    faster('"variance" refit, NH3, 10,000 shots', refit, grouping, "grouping")
     for strategy, peer in small.items():
-        faster(
-            f'"{strategy}" plan, NH3, 10 million shots',
-            plan(strategy, 10**7),
-            peer,
-            "10,000 shots",
-            1 / 3,
-        )
+        work = f'"{strategy}" plan, NH3, 10 million shots'
+        faster(work, plan(strategy, 10**7), peer, "10,000 shots")
 
 
 def uccsd(molecule):
@@ -138,7 +124,6 @@ def uccsd(molecule):
 
 
 def estimating():
-
     rng, backend = np.random.default_rng(0), AerSimulator()
     for name in ("H2", "LiH"):
         molecule = Molecule(name)
@@ -154,7 +139,7 @@ def estimating():
             ours = DerandomizedEstimator()
             call(ours), call(peer)
             times = [seconds(lambda each=each: call(each), 21) for each in (ours, peer)]
-            faster("H2 UCCSD, later calls, defaults", *times, "`BackendEstimatorV2`", 1)
+            faster("H2 UCCSD, later calls, defaults", *times, "`BackendEstimatorV2`")
             continue
         peer_time = seconds(lambda peer=peer: call(peer), 1)
         state = Statevector(
@@ -165,11 +150,11 @@ def estimating():
         )
         call(DerandomizedEstimator(default_precision=error), QuantumCircuit(12))  # warm the kernels
         ours = DerandomizedEstimator(default_precision=error)
-        label = f"LiH UCCSD at the peer's error of {1e3 * error:.1f} mHa"
+        label = f"LiH UCCSD at an equal error of {1e3 * error:.1f} mHa"
         first = seconds(lambda ours=ours: call(ours), 1)
-        faster(f"{label}, first call", first, peer_time, "`BackendEstimatorV2`", 10)
+        faster(f"{label}, first call", first, peer_time, "`BackendEstimatorV2`")
         later = seconds(lambda ours=ours: call(ours), 5)
-        faster("the same, later calls", later, peer_time, "`BackendEstimatorV2`", 30)
+        faster("the same, later calls", later, peer_time, "`BackendEstimatorV2`")
 
 
 def noise(shots=100_000):
@@ -190,23 +175,17 @@ def noise(shots=100_000):
     options = {"default_precision": (groups / shots) ** 0.5}
     peer = later_call(BackendEstimatorV2(backend=backend, options=options))
     ours = later_call(DerandomizedEstimator(backend, default_shots=shots))
-    faster("LiH on 6 qubits of noisy Aer, 100,000 shots", ours, peer, "`BackendEstimatorV2`", 4)
+    faster("LiH on 6 qubits of noisy Aer, 100,000 shots", ours, peer, "`BackendEstimatorV2`")
     mitigation = {"mitigate_gates": True, "symmetries": molecule.symmetries}
     ours = later_call(DerandomizedEstimator(backend, default_shots=shots, **mitigation))
-    faster("the same, with gate mitigation", ours, peer, "unmitigated", 1)
+    faster("the same, with gate mitigation", ours, peer, "`BackendEstimatorV2` without")
 
 
 def starting():
     with tempfile.TemporaryDirectory() as cache:
         (cold,), (warm,) = (python(FIRST_CALL, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    row(
-        "first call ever, with imports and compiling",
-        f"{cold:.1f} s",
-        "",
-        f"next process {warm:.1f} s",
-        "20 s",
-        cold < 20,
-    )
+    row("first call ever, with imports and compiling", f"{cold:.1f} s")
+    row("first call of any later process, with imports", f"{warm:.1f} s")
 
 
 def scaling():
@@ -214,14 +193,13 @@ def scaling():
     atoms = [("H", (0.9 * i, 0.3 * np.sin(i * i), 0.3 * np.cos(3 * i))) for i in range(17)]
     few, many = heaviest(Molecule(atoms[:10]), 10_000), heaviest(Molecule(atoms), 100_000)
     for strategy in ("variance", "weighted"):
-        (short, small, _), (long, large, bias) = (large_plan(p, strategy) for p in (few, many))
-        work = f'"{strategy}" plan, {many[0].num_qubits} qubits, 100,000 terms, a million shots'
-        ours, is_met = f"{long:.0f} s, {large:.2f} GB", long < 300 and large < 4
-        row(work, ours, "", f"bias bound {bias:.2g}", "300 s, 4 GB", is_met)
-        work = f"the same, against {few[0].num_qubits} qubits and 10,000 terms"
-        outcome = f"{long / short:.0f}× the time, {large / small:.1f}× the memory"
-        is_met = long <= 30 * short and large <= 15 * small
-        row(work, "", f"{short:.1f} s, {small:.2f} GB", outcome, "30×, 15×", is_met)
+        (short, small), (long, large) = (large_plan(each, strategy) for each in (few, many))
+        row(
+            f'"{strategy}" plan, {many[0].num_qubits} qubits, 100,000 terms, a million shots',
+            f"{long:.0f} s, {large:.2f} GB",
+            f"{few[0].num_qubits} qubits and 10,000 terms, {short:.1f} s, {small:.2f} GB",
+            f"{long / short:.0f}× the time, {large / small:.1f}× the memory",
+        )
 
 
 def heaviest(molecule, count):
@@ -231,7 +209,7 @@ def heaviest(molecule, count):
 
 
 def large_plan(problem, strategy):
-    """Seconds, peak gigabytes and bias bound, from a process of its own."""
+    """Seconds and peak gigabytes, from a process of its own."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "problem")
         path.write_bytes(pickle.dumps(problem))
@@ -251,18 +229,11 @@ def lattice():
         shallow.cx(range(first, 126, 2), range(first + 1, 127, 2))
     for name, circuit in (("Clifford", clifford), ("shallow", shallow)):
         taken = seconds(lambda c=circuit: DerandomizedEstimator().run([(c, operator)]).result(), 1)
-        row(
-            f"127-qubit heavy-hex Heisenberg, {name} circuit",
-            f"{taken:.1f} s",
-            "",
-            "",
-            "10 s",
-            taken < 10,
-        )
+        row(f"127-qubit heavy-hex Heisenberg, {name} circuit", f"{taken:.1f} s")
 
 
 if __name__ == "__main__":
-    print("| Work | Ours | Peer | Outcome | Target | Met |\n|---|--:|--:|--:|--:|---|")
+    print("| Work | Time | Compared with | Ratio |\n|---|--:|--:|--:|")
     for part in (planning, estimating, noise, starting, scaling, lattice):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
