@@ -14,7 +14,7 @@ project = _package["project"]["name"]
 release = _package["project"]["version"]
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "tutorials"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "qiskit_types", "tutorials"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 
 smartquotes_action = "D"  # dashes only: docstrings quote strings that a reader may copy
@@ -29,7 +29,7 @@ autodoc_default_options = {"members": True, "undoc-members": True}
 autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints_description_target = "all"
 napoleon_use_ivar = True
 python_maximum_signature_line_length = 88
 python_use_unqualified_type_names = True
