@@ -6,7 +6,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Operator, Statevector
+from qiskit.quantum_info import Clifford, Operator, Statevector
+from qiskit_aer import AerSimulator
 
 from helpers import rotation
 from qiskit_derand.circuits.compiler import Compiler
@@ -59,6 +60,43 @@ def test_every_twirl_gives_the_same_distribution(gates, first):
             )
 
 
+def test_a_wide_twirl_flips_the_bits_that_qiskits_clifford_says():
+    width, rng = 40, np.random.default_rng(0)
+    circuit = QuantumCircuit(width + 5)
+    circuit.x(range(5, width + 5, 3))
+    for _ in range(2):
+        circuit.cx(range(5, width + 4), range(6, width + 5))
+    compiler = Compiler(AerSimulator())
+    ((preparation, none),) = compiler.prepare(circuit, [np.zeros(0)])
+    base, qubits = twirlable(preparation, compiler), np.arange(width + 5)
+    rows, flips = base.twirl.draw(base.angles(none), qubits, np.full((3, width + 5), 2), 1, rng)
+    for row, flip in zip(rows, flips, strict=True):
+        twirled = base.preparation.circuit.assign_parameters(row)
+        bits = [Clifford(each).adjoint().stab_phase for each in (circuit, twirled)]
+        assert (bits[0] ^ bits[1]).tolist() == flip.tolist()
+
+
+@pytest.mark.parametrize("gate", ["x", "id"])
+def test_a_first_gate_and_the_delay_after_it_see_every_frame(gate):
+    circuit = QuantumCircuit(3)
+    getattr(circuit, gate)(0)
+    circuit.delay(16, 0)
+    compiler = Compiler(AerSimulator())
+    ((preparation, none),) = compiler.prepare(circuit, [np.zeros(0)])
+    base, rng = twirlable(preparation, compiler), np.random.default_rng(0)
+    assert [step.name for step in base.twirl.steps][-3:] == [gate, "rz", "delay"]
+    _, flips = base.twirl.draw(base.angles(none), QUBITS, np.full((400, 3), 2), 0, rng)
+    assert flips[:, 0].mean() == pytest.approx(0.5, abs=0.15)
+
+
+def vectors(circuit, rows):
+    saved = circuit.copy()
+    saved.save_statevector()
+    binds = [dict(zip(saved.parameters, rows.T.tolist(), strict=True))]
+    result = AerSimulator().run(saved, shots=1, parameter_binds=binds).result()
+    return np.array([result.data(row)["statevector"] for row in range(len(rows))])
+
+
 def with_errors(circuit, error):
     spoilt = circuit.copy_empty_like()
     for step in circuit.data:
@@ -81,8 +119,8 @@ def test_twirls_make_a_coherent_error_grow_linearly_with_folding(kind):
         rows, _ = each.twirl.draw(angles, QUBITS, np.zeros((300, 3)), 0, np.random.default_rng(0))
         plain = each.preparation.circuit
         spoilt = with_errors(plain, lambda c, a, b: getattr(c, kind)(0.04, a, b))
-        states = [[Statevector(c.assign_parameters(row)) for c in (plain, spoilt)] for row in rows]
-        losses.append(np.mean([1 - abs(a.inner(b)) ** 2 for a, b in states]))
+        overlaps = (vectors(plain, rows).conj() * vectors(spoilt, rows)).sum(axis=1)
+        losses.append(np.mean(1 - abs(overlaps) ** 2))
     assert compiled.count_ops()["cz"] == 3
     assert losses[0] <= 1.2 * 3 * 0.02**2
     assert losses[1] / losses[0] == pytest.approx(3, rel=0.3)

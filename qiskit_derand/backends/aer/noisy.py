@@ -33,6 +33,9 @@ _ROUNDING = 1e-9
 # exact average takes 8^n numbers, so a few qubits are held to more.
 _TOLERANCE, _TOLERANCE_OF_FEW, _FEW_QUBITS = 0.02, 0.002, 4
 
+_NOT_WORTH_COMPILING = 0.05
+"""Seconds. Only twirled circuits come with the many twins that repay the kernels' first call."""
+
 _SMALL_RANK = 4
 """Up to this rank in all, one pass over all groups is quicker than one for each."""
 
@@ -151,6 +154,8 @@ class NoisyExecutor(Simulator):
             ]
             return sum(bases * basis + (0 if known else new) for (new, basis), known in costs)
 
+        if state.preparation.twirl is None and by_matrix(analysis.groups) < _NOT_WORTH_COMPILING:
+            return _Method([], analysis.groups, by_matrix(analysis.groups))
         options: list[tuple[list[_Group], Trajectories]] = []
         if groups := analysis.with_trajectories:
             options = [(groups, Trajectories(analysis.pauli_circuit, state.angles))]

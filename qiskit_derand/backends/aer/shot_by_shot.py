@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import Clifford
@@ -83,21 +82,22 @@ def aer_seconds(
 ) -> float:
     """About how long Aer takes for experiments whose rows have so many shots each.
 
-    It is a formula for a state vector. If that comes out long, a few shots are timed instead.
+    It comes from a formula. If that says long, a few shots are timed to correct it.
     """
     shots: Counter[bytes] = Counter()
     for each in experiments:
         shots[each.state.key] += each.total
     states = {each.state.key: each.state for each in experiments}
-    guesses = {key: _by_formula(state) for key, state in states.items()}
-    total = sum(shots[key] * guess for key, guess in guesses.items())
+    guesses = {key: shots[key] * _by_formula(state, row_shots) for key, state in states.items()}
+    total = sum(guesses.values())
     if total < LONG_SECONDS / 4 or not isinstance(backend, AerSimulator):
         return total
-    key = max(guesses, key=lambda each: shots[each] * guesses[each])
-    if guesses[key] > _TRIAL_SECONDS and _takes_a_vector(backend, states[key]):
+    state = states[max(guesses, key=guesses.__getitem__)]
+    per_shot = _by_formula(state, row_shots)
+    if per_shot > _TRIAL_SECONDS and _takes_a_vector(backend, state):
         return total
-    trial = int(np.clip(_TRIAL_SECONDS / guesses[key], 1, row_shots))
-    return total * _timed(backend, compiler, states[key], trial) / trial / guesses[key]
+    trial = int(np.clip(_TRIAL_SECONDS / per_shot, 1, row_shots))
+    return total * _timed(backend, compiler, state, trial) / (trial * _by_formula(state, trial))
 
 
 def sample_shot_by_shot(
@@ -129,9 +129,12 @@ def _width(state: State) -> int:
     return len(np.union1d(busy_qubits(state.preparation), state.qubits))
 
 
-def _by_formula(state: State) -> float:
+def _by_formula(state: State, row_shots: int) -> float:
+    """Seconds for each shot. Aer takes a density matrix if a row has more shots than amplitudes."""
     gates = len(state.preparation.circuit.data) + 5 * len(state.qubits)
     amplitudes = 2.0 ** min(_width(state), _WIDEST_VECTOR + 1)
+    if row_shots > amplitudes and not state.preparation.circuit.has_control_flow_op():
+        return gates * (_SECONDS_PER_GATE + _SECONDS_PER_AMPLITUDE * amplitudes**2) / row_shots
     return gates * (_SECONDS_PER_GATE + _SECONDS_PER_AMPLITUDE * amplitudes)
 
 
@@ -150,7 +153,7 @@ def _timed(backend: AerSimulator, compiler: Compiler, state: State, shots: int) 
     preparation = state.preparation.bound(state.angles)
     template, basis = template_for(preparation, state.qubits, compiler), z_basis(len(state.qubits))
     (row,) = template.rows(np.zeros(0), basis, np.zeros_like(basis))
-    circuit: QuantumCircuit = template.circuit.assign_parameters(row)
+    circuit = template.circuit.assign_parameters(row)
     with suppress(QiskitError):  # the run itself will say why
         result = backend.run(circuit, shots=shots, seed_simulator=0).result()
         return result.results[0].time_taken if result.success else 0.0

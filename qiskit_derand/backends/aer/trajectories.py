@@ -8,7 +8,7 @@ faults reverse the same rotations share one state.
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -28,8 +28,9 @@ _LIKELIEST_FAULT = 1 - 1e-15
 
 # Measured on one core. They choose a method and predict a wait, and change no distribution.
 _SECONDS_PER_CALL = 2e-4
-_SECONDS_PER_SHOT_AND_QUBIT = 4e-8
-_SECONDS_PER_AMPLITUDE = 2e-9
+_SECONDS_PER_SHOT_AND_QUBIT = 3e-8
+_SECONDS_PER_AMPLITUDE = 2.5e-9
+_SECONDS_PER_ROTATION = 8e-8
 
 
 class PauliCircuit:
@@ -73,25 +74,42 @@ class Trajectories:
 
     def __init__(self, circuit: PauliCircuit, angles: np.ndarray) -> None:
         self._circuit, sites = circuit, len(circuit.hazards)
-        self._axes, self._turns, self._faults, self._earlier, ends = kernels.pull_back(
+        self._axes, turns, self._faults, self._earlier, ends = kernels.pull_back(
             circuit.gates, circuit.gate_angles(angles), _images(), circuit.width, sites
         )
         self._ends = ends[circuit.measured_rows]
         self._span, self._rotations = kernels.span_of(self._axes)
-        self.rank = len(self._span)
+        self._phasors, self.rank = np.exp(0.5j * turns), len(self._span)
 
     def seconds(self, shots: int, bases: int) -> float:
         """About how long `sample` takes. Infinite if the state is too large."""
         if self.rank > kernels.MAX_RANK:
             return math.inf
-        hazards = self._circuit.hazards
-        faulty = shots * -math.expm1(-hazards[-1]) if len(hazards) else 0
+        seconds = _SECONDS_PER_CALL + shots * _SECONDS_PER_SHOT_AND_QUBIT * (
+            self._circuit.width + 4
+        )
+        if not (count := len(self._phasors)):
+            return seconds
+        faults = self._circuit.hazards[-1:].sum()
+        clean, single = math.exp(-faults), faults * math.exp(-faults)
         batches = math.ceil(shots / _SHOTS_AT_A_TIME)
-        states = min(faulty + batches, batches * 2.0 ** min(len(self._turns), 64))
-        amplitudes = states * np.exp2(self._rotations[:, 3]).sum()
-        amplitudes += min(states * bases, faulty + bases) * 2.0 ** (self.rank + 1)
-        per_shot = _SECONDS_PER_SHOT_AND_QUBIT * (self._circuit.width + 4)
-        return _SECONDS_PER_CALL + shots * per_shot + amplitudes * _SECONDS_PER_AMPLITUDE
+        # Single faults keep reversing the same few sets of rotations, and several seldom do.
+        states = min(shots * single, batches * 2 * count) + shots * (1 - clean - single) / 2
+        states = batches + min(states, batches * 2.0 ** min(count, 64))
+        distributions = min(states * bases, shots * (1 - clean) + bases)
+        amplitudes = states * self._amplitudes * (1 + faults) + distributions * 2.0**self.rank * 4
+        return (
+            seconds + amplitudes * _SECONDS_PER_AMPLITUDE + states * count * _SECONDS_PER_ROTATION
+        )
+
+    @cached_property
+    def _amplitudes(self) -> float:
+        """How many are updated on the way to a state without faults."""
+        none = np.zeros(len(self._phasors) // 64 + 1, np.int64)
+        x = kernels.merged(self._rotations, self._phasors, none)[0][:, 0]
+        passes = x[x > 0][np.diff(x[x > 0], prepend=0) != 0]
+        sizes = np.exp2(np.frexp(np.maximum.accumulate(passes))[1])
+        return float(sizes.sum())
 
     def sample(
         self, bases: np.ndarray, basis_of: np.ndarray, rng: np.random.Generator
@@ -107,10 +125,19 @@ class Trajectories:
         products, reversed_ = kernels.draw_faults(
             circuit.hazards, circuit.chances, self._faults, self._earlier, self._axes, shots, rng
         )
-        order = np.lexsort(reversed_.T) if len(self._turns) else np.arange(shots)
+        order = np.lexsort(reversed_.T) if len(self._phasors) else np.arange(shots)
         size = math.ceil(shots * _SECONDS_PER_CHUNK / self.seconds(shots, len(bases)))
         streams = [rng] if size >= shots else rng.spawn(math.ceil(shots / size))
-        shared = basis_of, products, reversed_, self._rotations, self._turns, measured, misreads
+        shared = (
+            basis_of,
+            products,
+            reversed_,
+            self._rotations,
+            self._phasors,
+            self.rank,
+            measured,
+            misreads,
+        )
 
         def work(chunk: slice) -> None:
             kernels.sample(order[chunk], *shared, columns, streams[chunk.start // size], outcomes)

@@ -17,6 +17,7 @@ MAX_RANK = 22
 _CLIFFORD_ANGLE = 1e-10
 """An angle this many quarter turns from a whole number of them counts as that number."""
 
+_LOOK_BACK, _MOST_PARITIES = 32, 5
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
@@ -35,7 +36,7 @@ def pull_back(
         sites: The number of noisy gates.
 
     Returns:
-        The rotations' axes and angles; Xa, Xb, Za and Zb after each noisy gate, and the number of
+        The rotations' axes and angles, at most π/4; Xa, Xb, Za and Zb after each noisy gate, and the number of
         rotations before it; and each qubit's X, then each one's Z, at the end. All are pulled back
         to the start.
     """
@@ -56,7 +57,7 @@ def pull_back(
             if abs(quarters - round(quarters)) > _CLIFFORD_ANGLE:
                 for word in range(length):
                     axes[count, word] = rows[width + a, word]
-                turns[count], kind = angles[gate], 0
+                turns[count] = (quarters - round(quarters)) * (math.pi / 2)
                 count += 1
         changed = 0
         for each in range(4):
@@ -83,12 +84,12 @@ def pull_back(
 
 @kernel
 def span_of(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A basis of the axes' X parts, and each axis as a small x, z, k and the rank up to there.
+    """A basis of the axes' X parts, and each axis as a small x, z and k.
 
     It stops as soon as the basis has more than `MAX_RANK` vectors.
     """
     words = axes.shape[1] // 2
-    span, small = np.zeros((MAX_RANK + 1, words), np.int64), np.zeros((len(axes), 4), np.int64)
+    span, small = np.zeros((MAX_RANK + 1, words), np.int64), np.zeros((len(axes), 3), np.int64)
     rank = 0
     for index in range(len(axes)):
         for word in range(words):
@@ -99,8 +100,9 @@ def span_of(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             rank += 1
         if rank > MAX_RANK:
             break
-        small[index, 0], small[index, 1] = x, _small_z(axes[index], span[:rank])
-        small[index, 2], small[index, 3] = axes[index, -1], rank
+        small[index, 0] = x
+    for index in range(len(axes)):
+        small[index, 1], small[index, 2] = _small_z(axes[index], span[:rank]), axes[index, -1]
     return span[:rank], small
 
 
@@ -201,7 +203,8 @@ def sample(
     products: np.ndarray,
     reversed_: np.ndarray,
     rotations: np.ndarray,
-    turns: np.ndarray,
+    phasors: np.ndarray,
+    rank: int,
     measured: tuple[np.ndarray, np.ndarray, np.ndarray],
     misreads: np.ndarray,
     columns: np.ndarray,
@@ -210,12 +213,12 @@ def sample(
 ) -> None:
     """Write the `outcomes` of the shots in `order`. Neighbours with equal rotations share a state.
 
-    `misreads` is the chance of a wrong bit for each basis, measured qubit and true bit. The other
-    arguments come from the functions above.
+    `misreads` is the chance of a wrong bit for each basis, measured qubit and true bit, and
+    `phasors` are exp(iθ/2) of the rotations. The other arguments come from the functions above.
     """
-    size = 1 << (rotations[-1, 3] if len(rotations) else 0)
+    size = 1 << rank
     state, work = np.empty(size, np.complex128), np.empty((2, size), np.complex128)
-    running, cosines, sines = np.empty(size), np.cos(turns / 2), np.sin(turns / 2)
+    running, kinds = np.empty(size), np.empty(size, np.uint8)
     last, pivots = -1, 0
     strings, small, flips = measured[0][0], measured[1][0], measured[2][0]
     for shot in order:
@@ -223,7 +226,8 @@ def sample(
         for word in range(reversed_.shape[1]):
             is_new |= reversed_[shot, word] != reversed_[last, word]
         if is_new:
-            _rotate(state, rotations, cosines, sines, reversed_[shot])
+            kept, sums = merged(rotations, phasors, reversed_[shot])
+            _rotate(state, kept, sums, kinds)
         if is_new or basis != basis_of[last]:
             strings, small, flips = measured[0][basis], measured[1][basis], measured[2][basis]
             pivots = _distribution(state, small, work, running)
@@ -246,33 +250,127 @@ def sample(
 
 
 @kernel
-def _rotate(
-    state: np.ndarray,
-    rotations: np.ndarray,
-    cosines: np.ndarray,
-    sines: np.ndarray,
-    reversed_: np.ndarray,
-) -> None:
-    """The state after all rotations. It grows with the rank, so the early ones cost little."""
-    state[0], size = 1, 1
+def merged(
+    rotations: np.ndarray, phasors: np.ndarray, reversed_: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A shot's rotations and phasors, in an order that takes few passes over the state.
+
+    Each moves back past those that it commutes with, to join one about the same axis or else to
+    follow one with the same X part. In a folded circuit most then cancel, wherever its faults lie.
+    """
+    kept, sums, count = np.empty_like(rotations), np.empty_like(phasors), 0
     for index in range(len(rotations)):
         x, z, power = rotations[index, 0], rotations[index, 1], rotations[index, 2]
-        if size < 1 << rotations[index, 3]:
-            for amplitude in range(size, 2 * size):
-                state[amplitude] = 0
-            size *= 2
-        power += 3 + 2 * (reversed_[index // 64] >> index % 64 & 1)
-        cos, sin = cosines[index], sines[index] * _POWERS_OF_I[power & 3]
-        if x == 0:
-            for one in range(size):
-                state[one] *= cos + sin * (1.0 - 2 * (popcount(one & z) & 1))
+        phasor, place, same = phasors[index], -1, -1
+        if (power >> 1 ^ reversed_[index // 64] >> index % 64) & 1:
+            phasor = phasor.conjugate()
+        for other in range(count - 1, max(count - _LOOK_BACK, 0) - 1, -1):
+            if kept[other, 0] == x and kept[other, 1] == z:
+                same = other
+                break
+            if kept[other, 0] == x and place < 0:
+                place = other + 1
+            if popcount(x & kept[other, 1] ^ z & kept[other, 0]) & 1:
+                break
+        if same < 0:
+            place = count if place < 0 else place
+            for other in range(count, place, -1):
+                _copy(kept, sums, other - 1, other)
+            kept[place, 0], kept[place, 1], kept[place, 2], sums[place] = x, z, power & 1, phasor
+            count += 1
             continue
-        below, back = (x & -x) - 1, sin * (1.0 - 2 * (popcount(x & z) & 1))
-        for pair in range(size // 2):
-            one = pair + (pair & ~below)
-            up, down, sign = state[one], state[one ^ x], 1.0 - 2 * (popcount(one & z) & 1)
-            state[one] = _scaled(up, cos) + _scaled(back * down, sign)
-            state[one ^ x] = _scaled(down, cos) + _scaled(sin * up, sign)
+        sums[same] *= phasor
+        if abs(sums[same].imag) < _CLIFFORD_ANGLE / 10:
+            count -= 1
+            for other in range(same, count):
+                _copy(kept, sums, other + 1, other)
+    return kept[:count], sums[:count]
+
+
+@kernel
+def _copy(rotations: np.ndarray, phasors: np.ndarray, source: int, target: int) -> None:
+    phasors[target] = phasors[source]
+    for column in range(3):
+        rotations[target, column] = rotations[source, column]
+
+
+@kernel
+def _rotate(
+    state: np.ndarray, rotations: np.ndarray, phasors: np.ndarray, kinds: np.ndarray
+) -> None:
+    """The zero state after the rotations. It grows with their rank, so the early ones cost little.
+
+    Rotations with one X part mix the same pairs of amplitudes, so a run of them takes one pass.
+    The parities of a pair's index on a few of their Z parts say which 2×2 matrix it gets.
+    """
+    matrices, masks = np.empty((1 << _MOST_PARITIES, 4), np.complex128), np.empty(64, np.int64)
+    state[0], size, first = 1, 1, 0
+    parities = np.empty(len(rotations), np.int64)
+    while first < len(rotations):
+        x, last, count = 0, first, 0
+        while last < len(rotations) and (x == 0 or rotations[last, 0] in (0, x)):
+            x |= rotations[last, 0]
+            z, parities[last] = rotations[last, 1], 0
+            for index in range(count):
+                if z & masks[index] & -masks[index]:
+                    z, parities[last] = z ^ masks[index], parities[last] | 1 << index
+            if z and count and (count == _MOST_PARITIES or 8 << count > size):
+                break
+            if z:
+                masks[count], parities[last], count = z, parities[last] | 1 << count, count + 1
+            last += 1
+        x = max(x, 1)  # phases alone may take any pairs
+        if x >= len(state):  # there is one amplitude, whose phase is nothing
+            break
+        while size <= x:
+            state[size : 2 * size] = 0
+            size *= 2
+        for kind in range(1 << count):
+            a, b, c, d = 1 + 0j, 0j, 0j, 1 + 0j
+            for index in range(first, last):
+                cos, sin = phasors[index].real, phasors[index].imag * _sign(kind & parities[index])
+                ahead = _scaled(-1j if rotations[index, 2] == 0 else 1 + 0j, sin)
+                back = _scaled(ahead, _sign(x & rotations[index, 1]))
+                if rotations[index, 0]:
+                    a, c = _scaled(a, cos) + back * c, _scaled(c, cos) + ahead * a
+                    b, d = _scaled(b, cos) + back * d, _scaled(d, cos) + ahead * b
+                else:
+                    a, b, c, d = (
+                        a * (cos + ahead),
+                        b * (cos + ahead),
+                        c * (cos + back),
+                        d * (cos + back),
+                    )
+            matrices[kind, 0], matrices[kind, 1], matrices[kind, 2], matrices[kind, 3] = a, b, c, d
+        _mix_pairs(state[:size], x, matrices, masks[:count], kinds)
+        first = last
+    state[size:] = 0
+
+
+@kernel
+def _mix_pairs(
+    state: np.ndarray, x: int, matrices: np.ndarray, masks: np.ndarray, kinds: np.ndarray
+) -> None:
+    """Apply to each pair of amplitudes that differ by `x` the matrix that their parities choose."""
+    pivot, known, kinds[0] = x & -x, 1, 0
+    while known < len(state) // 2:  # parities are linear, so the table doubles
+        bit, change = known + (known & -pivot), 0
+        for index in range(len(masks)):
+            change |= (masks[index] & bit != 0) << index
+        for pair in range(known):
+            kinds[np.uint64(known + pair)] = kinds[np.uint64(pair)] ^ change
+        known *= 2
+    for pair in range(len(state) // 2):
+        one, kind = pair + (pair & -pivot), kinds[np.uint64(pair)]
+        upper, lower = np.uint64(one), np.uint64(one ^ x)  # unsigned, which spares a check
+        up, down = state[upper], state[lower]
+        state[upper] = matrices[kind, 0] * up + matrices[kind, 1] * down
+        state[lower] = matrices[kind, 2] * up + matrices[kind, 3] * down
+
+
+@kernel
+def _sign(bits: int) -> float:
+    return 1.0 - 2 * (popcount(bits) & 1)
 
 
 @kernel
@@ -290,7 +388,7 @@ def _distribution(
             pivot, result = x & -x, work[popcount(pivots) & 1]
             for pair in range(len(state) // 2):
                 one = pair + (pair & -pivot)
-                image = _scaled(phase * state[one ^ x], 1.0 - 2 * (popcount((one ^ x) & z) & 1))
+                image = _scaled(phase * state[one ^ x], _sign((one ^ x) & z))
                 result[one], result[one | pivot] = state[one] + image, state[one] - image
             state, pivots = result, pivots | pivot
     total = 0.0
