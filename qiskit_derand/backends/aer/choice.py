@@ -30,7 +30,7 @@ def noisy_executor(
     compiler: Compiler,
     states: Sequence[State],
     twirls_readout: bool,
-    twirls_gates: bool = False,
+    twirls_gates: bool,
 ) -> NoisyExecutor | AnnouncedRows | None:
     """An executor for these states and their variants. None if Aer is not to be bypassed at all."""
     if not _is_plain_aer(backend):
@@ -39,7 +39,9 @@ def noisy_executor(
     if all(quick.can_simulate(_twirled(s, compiler) if twirls_gates else s) for s in states):
         return quick
     submitter, rep_delay = AerSubmitter(backend), rep_delay_of(backend)
-    return AnnouncedRows(backend, submitter, compiler, twirls_readout, twirls_gates, rep_delay)
+    rows = AnnouncedRows(backend, submitter, compiler, twirls_readout, twirls_gates, rep_delay)
+    rows.fit(states)
+    return rows
 
 
 def rehearsal_seconds(
@@ -49,7 +51,7 @@ def rehearsal_seconds(
     shots: int,
     mitigate_gates: bool = True,
 ) -> float:
-    """About how long one core takes to simulate noisy shots of a circuit, good to a factor of 3.
+    """About how long one core takes to simulate noisy shots of a circuit.
 
     Args:
         backend: A noisy `AerSimulator`, or a fake device.

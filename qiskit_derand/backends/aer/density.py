@@ -92,7 +92,8 @@ def _without_frames(
     readings: np.ndarray,
 ) -> DensityMatrix:
     # Gates on one qubit are merged into the next wider one, as a pass over the state is slow.
-    pending, fused = dict.fromkeys(group.qubits, np.eye(4)), []
+    pending: dict[int, np.ndarray] = dict.fromkeys(group.qubits, np.eye(4))
+    fused = []
     for (gate, ideal), error in zip(_ideal_channels(group, angles), errors, strict=True):
         channel = gate.with_error(ideal, error)
         if len(gate.qubits) == 1:
@@ -139,7 +140,7 @@ def _in_every_frame(gate: NoisyGate, ideal: np.ndarray) -> np.ndarray:
     frames = np.arange(size)
     moved = frames if gate.name == "rz" else abs(ideal).argmax(axis=0)
     error = np.eye(size) if gate.error is None else gate.error
-    channel = np.zeros((size,) * 4)
+    channel: np.ndarray = np.zeros((size,) * 4)
     channel[moved, :, frames] = (signs[moved, :, None] * error * signs[moved, None]) @ ideal
     if len(gate.qubits) == 2:
         channel = channel.reshape((4,) * 8).transpose(0, 2, 1, 3, 4, 6, 5, 7)

@@ -36,9 +36,9 @@ def pull_back(
         sites: The number of noisy gates.
 
     Returns:
-        The rotations' axes and angles, at most π/4; Xa, Xb, Za and Zb after each noisy gate, and the number of
-        rotations before it; and each qubit's X, then each one's Z, at the end. All are pulled back
-        to the start.
+        The rotations' axes and angles, at most π/4; Xa, Xb, Za and Zb after each noisy gate, and
+        the number of rotations before it; and each qubit's X, then each one's Z, at the end. All
+        are pulled back to the start.
     """
     words = (width + 63) // 64
     length, scratch = 2 * words + 1, 2 * width
