@@ -3,7 +3,7 @@
 import copy
 import threading
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,15 +12,16 @@ from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit.primitives.containers import EstimatorPubLike
 from qiskit.transpiler import PassManager
 
-from .api.attributes import check_attribute, is_set_from_within
-from .api.calls import as_journalled, job_for
-from .api.options import Options
+from .api.attributes import check_attribute, has_own_methods
+from .api.calls import CheckedCall, as_journalled
+from .api.options import Options, are_ibms
 from .api.reference import Reference, read_reference
 from .api.seeds import Seeds
 from .api.settings import (
     DEFAULT_SHOTS,
-    ChosenOptions,
+    check_defaults,
     check_mitigation,
+    read_options,
     read_symmetries,
     with_options,
 )
@@ -29,6 +30,7 @@ from .backends.device import Device
 from .backends.identity import digest
 from .backends.jobs.limits import BackendLimits
 from .backends.usage import Meter, Usage
+from .circuits.fingerprint import fingerprinting_once
 from .mitigation.warning import MitigationWarning
 from .planning.strategies import check_strategy
 from .records.journal import Call, Journal
@@ -36,9 +38,9 @@ from .records.results import Report
 from .runs.cache_update import CacheUpdate
 from .runs.job import EstimatorJob, wait_until_submitted
 from .runs.memory import Memory
-from .runs.pubs import Pub, read_pub
+from .runs.pubs import read_pub
 from .runs.settings import UNLIMITED_SHOTS, Settings
-from .runs.workflow import Cost, Workflow
+from .runs.workflow import Cost
 from .support.checks import positive_count, positive_number
 from .support.storage import FilePath
 
@@ -55,8 +57,9 @@ class DerandomizedEstimator(BaseEstimatorV2):
         sampler: In place of a backend, any `BaseSamplerV2`.
         strategy: "variance", "weighted", "uniform", "confidence" or "random"; see
             `plan_measurements`.
-        default_shots: All the shots for each parameter set, shared by the pub's observables.
-            Pilots, calibrations, twins, folded circuits and rejected shots come out of them.
+        default_shots: All the shots for each parameter set, shared by the pub's observables;
+            16,384 unless set here or in `options`. Pilots, calibrations, twins, folded circuits and
+            rejected shots come out of them.
         default_precision: The precision of pubs that have none.
         reference: What the state roughly looks like in the Z basis: a bit string, counts,
             probabilities or a circuit. It saves the pilot of a fixed budget without mitigation. A
@@ -76,7 +79,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
             angles. Terms that they make zero or constant are not measured, terms that they make
             equal are measured as one, and under noise shots that break them are dropped.
         journal: A file in which every call and job is noted, so that the same script, run again,
-            goes on where it stopped and pays for no shot twice.
+            replays its finished calls and fetches the jobs in flight, where the provider allows it.
         options: IBM's `EstimatorOptions`, or a dict of them. What cannot be honoured is refused.
         pass_manager: Transpiles circuits that have no layout yet, in place of Qiskit's preset.
         backend_limits: In place of what the backend publishes: a circuit's `min_shots` and
@@ -92,7 +95,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
         mode: Any = None,
         sampler: BaseSamplerV2 | None = None,
         strategy: str = "variance",
-        default_shots: int = DEFAULT_SHOTS,
+        default_shots: int | None = None,
         default_precision: float | None = None,
         reference: Reference | None = None,
         max_shots: int | None = 100_000_000,
@@ -115,7 +118,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
         mode = backend if mode is None else mode
         self._settings = Settings(
             strategy=strategy,
-            default_shots=positive_count("default_shots", default_shots),
+            default_shots=DEFAULT_SHOTS,
             max_shots=UNLIMITED_SHOTS
             if max_shots is None
             else positive_count("max_shots", max_shots),
@@ -127,16 +130,22 @@ class DerandomizedEstimator(BaseEstimatorV2):
             find_symmetries=bool(find_symmetries),
             is_seeded=seed is not None,
         )
-        self._chosen = ChosenOptions(default_shots, default_precision, options)
+        self._default_arguments = {
+            "default_shots": default_shots,
+            "default_precision": default_precision,
+        }
+        self._ibm_options = read_options(self._default_arguments, options)
+        check_defaults(self._default_arguments, self._ibm_options)
         self._device = Device(mode, sampler, pass_manager, BackendLimits.stated(backend_limits))
-        self._memory, self._lock = Memory(), threading.Lock()
+        self._memory, self._noise_stamp = Memory(), self._device.noise()
+        self._lock = threading.Lock()
         self._adviser = UsageWarnings(is_aer_by_default=mode is None and sampler is None)
         self._adviser.on_use()
         if max_qpu_seconds is not None:
             max_qpu_seconds = positive_number("max_qpu_seconds", max_qpu_seconds)
             self._adviser.on_cap(self._device.is_billed_by_the_clock)
         self._meter = Meter(max_qpu_seconds)
-        settings = with_options(self._settings, self._chosen.options)
+        settings = with_options(self._settings, self._ibm_options)
         submitter = self._device.submitter(options=settings.sampler_options)
         self._seeds = Seeds(submitter.seed if seed is None else seed)
         self._call_journal = None if journal is None else Journal(journal)
@@ -154,22 +163,16 @@ class DerandomizedEstimator(BaseEstimatorV2):
     @property
     def usage(self) -> Usage:
         """The `jobs`, `shots` and device `seconds` so far. Replayed calls add nothing."""
-        return self._meter.usage()
+        return vars(self)["usage"] if "usage" in vars(self) else self._meter.usage()
 
     @property
     def options(self) -> Any:
         """IBM's options as attributes, such as `options.resilience_level`; read at each `run`."""
-        if "options" in vars(self):
-            return vars(self)["options"]
-        return self._chosen.options
+        return vars(self)["options"] if "options" in vars(self) else self._ibm_options
 
     @options.setter
     def options(self, options: Any) -> None:
-        is_subclass = type(self) is not DerandomizedEstimator
-        if "options" in vars(self) or (is_subclass and is_set_from_within(self)):
-            self.__dict__["options"] = options  # the subclass's own, whatever it is
-        else:
-            self._chosen.replace(options)
+        self._ibm_options = read_options(self._default_arguments, options)
 
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
@@ -196,13 +199,10 @@ class DerandomizedEstimator(BaseEstimatorV2):
           were `dropped`, `merged` and `fixed`; the largest, if there are several parameter sets.
         """
         self._adviser.on_use()
-        with self._lock:
-            settings = self._current_settings()
-            checked = self._read(pubs, precision, settings)
-            self._adviser.on_pubs(checked)
-            call = self._call(checked, settings)
-            plan = partial(self._workflow, checked, call=call)
-            job = job_for(call, checked, settings, plan, self._meter, self._collected)
+        with self._lock, fingerprinting_once():
+            call = self._checked_call(pubs, precision, is_dry=False)
+            self._adviser.on_pubs(call.pubs)
+            job = call.start(self._meter, partial(self._collected, call.memory))
         if self._device.may_close:
             wait_until_submitted(job)
         return job
@@ -212,15 +212,18 @@ class DerandomizedEstimator(BaseEstimatorV2):
 
         Whatever a pilot would decide is predicted from the reference, or else state-blind.
         """
-        with self._lock:
-            settings = self._current_settings()
-            call = Call(self._seeds.peek())
-            workflow = self._workflow(self._read(pubs, precision, settings), settings, call)
+        with self._lock, fingerprinting_once():
+            workflow = self._checked_call(pubs, precision, is_dry=True).workflow()
         return workflow.cost()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        check_attribute(self, name, is_subclass=type(self) is not DerandomizedEstimator)
-        super().__setattr__(name, value)
+        check_attribute(self, name, DerandomizedEstimator)
+        kind, base = type(self), DerandomizedEstimator
+        is_ours = name in ("options", "usage") and getattr(kind, name) is getattr(base, name)
+        if is_ours and has_own_methods(kind, base):
+            self.__dict__[name] = value  # the subclass's own, whatever it is
+        else:
+            super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -229,36 +232,35 @@ class DerandomizedEstimator(BaseEstimatorV2):
         self.__dict__.update(state, _lock=threading.Lock(), _seeds=copy.copy(state["_seeds"]))
 
     def _current_options(self) -> Options:
-        return self._chosen.with_own(vars(self).get("options"))
+        own = vars(self).get("options")
+        return read_options(self._ibm_options, own) if are_ibms(own) else self._ibm_options
 
-    def _current_settings(self) -> Settings:
-        options = self._current_options()
+    def _checked_call(
+        self, pubs: Iterable[EstimatorPubLike], precision: float | None, *, is_dry: bool
+    ) -> CheckedCall:
+        options, journal = self._current_options(), self._call_journal
         self._seeds.follow(options.simulator.seed_simulator)
-        if self._call_journal is not None:
-            self._device.compiler.shelf = self._call_journal.on(self._device.name())
-        return with_options(self._settings, options)
-
-    def _read(
-        self, pubs: Iterable[EstimatorPubLike], precision: float | None, settings: Settings
-    ) -> list[Pub]:
+        if journal is not None:
+            self._device.compiler.shelf = journal.on(self._device.name())
+        if (noise := self._device.noise()) != self._noise_stamp:
+            self._memory, self._noise_stamp = Memory(), noise
+        settings = with_options(self._settings, options)
         precision = (
             self.default_precision if precision is None else positive_number("precision", precision)
         )
         read = [read_pub(pub, precision, settings.symmetries) for pub in pubs]
-        return read if self._call_journal is None else as_journalled(read, self._call_journal)
+        if journal is not None:
+            read = as_journalled(read, journal)
+        if is_dry or journal is None:
+            call = Call(self._seeds.peek() if is_dry else self._seeds.draw())
+        else:
+            content = digest([pub.content() for pub in read], settings.content(), self._seeds.name)
+            call = journal.call(content, self._seeds.draw)
+        return CheckedCall(call, read, settings, self._device, self._memory)
 
-    def _call(self, pubs: Sequence[Pub], settings: Settings) -> Call:
-        if self._call_journal is None:
-            return Call(self._seeds.draw())
-        content = digest([pub.content() for pub in pubs], settings.content(), self._seeds.name)
-        return self._call_journal.call(content, self._seeds.draw)
-
-    def _workflow(self, pubs: Sequence[Pub], settings: Settings, call: Call) -> Workflow:
-        return Workflow(pubs, self._device, settings, self._memory.snapshot(call.time), call)
-
-    def _collected(self, lessons: CacheUpdate, report: Report) -> None:
+    def _collected(self, memory: Memory, lessons: CacheUpdate, report: Report) -> None:
         with self._lock:
-            self._memory.keep(lessons)
+            memory.keep(lessons)  # the call's own, which is dropped if the noise has changed since
         for text in report.warnings:
             warnings.warn(text, MitigationWarning, stacklevel=3)
         self._adviser.on_result(report.result)

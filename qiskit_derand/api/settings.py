@@ -1,6 +1,5 @@
 """The estimator's arguments and IBM's options, checked and merged into the settings of a run."""
 
-import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -10,36 +9,25 @@ import numpy as np
 from ..mitigation.methods import check_choice
 from ..paulis.observables import Observable, read_observables
 from ..runs.settings import Settings
-from ..support.checks import positive_number
-from .options import FOR_THE_SAMPLER, OptionError, Options, are_ibms, as_dict
+from .options import FOR_THE_SAMPLER, OptionError, Options, as_dict
 
 DEFAULT_SHOTS = 16_384
 
 
-class ChosenOptions:
-    """An estimator's options, over the two that are arguments of its constructor too."""
+def read_options(*layers: Any) -> Options:
+    """From dicts or IBM's options, each over those before it."""
+    options = Options()
+    options.default_shots = DEFAULT_SHOTS
+    for layer in layers:
+        options.update(**as_dict({} if layer is None else layer, "options"))
+    return options
 
-    def __init__(self, shots: int, precision: float | None, options: Any) -> None:
-        precision = None if precision is None else positive_number("default_precision", precision)
-        self._arguments = {"default_shots": shots, "default_precision": precision}
-        self.replace(options)
-        for name, value in self._arguments.items():
-            if value not in (None, DEFAULT_SHOTS, getattr(self.options, name)):
-                raise OptionError(f"{name}={value} contradicts the {name} in options")
 
-    def replace(self, options: Any) -> None:
-        chosen = Options()
-        chosen.update(**self._arguments)
-        chosen.update(**as_dict({} if options is None else options, "options"))
-        self.options = chosen
-
-    def with_own(self, own: Any) -> Options:
-        """With what a subclass keeps as its `options`, if those are IBM's."""
-        if not are_ibms(own):
-            return self.options
-        merged = copy.deepcopy(self.options)
-        merged.update(**as_dict(own, "options"))
-        return merged
+def check_defaults(arguments: dict[str, Any], options: Options) -> None:
+    """`arguments` are those of the constructor that are options too, or None where not given."""
+    for name, value in arguments.items():
+        if value not in (None, getattr(options, name)):
+            raise OptionError(f"{name}={value} contradicts the {name} in options")
 
 
 def check_mitigation(readout: Any, gates: Any, find_symmetries: Any) -> None:

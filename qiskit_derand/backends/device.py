@@ -1,7 +1,7 @@
 """Wherever the circuits run: picks the compiler and the executor for a backend or sampler."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
@@ -22,6 +22,7 @@ from .jobs.providers import ProviderSubmitter
 from .jobs.rows import RowExecutor
 from .jobs.samplers import AerSubmitter, SamplerSubmitter, backend_of
 from .jobs.submitter import Submitter, borrowing
+from .noise_stamp import noise_stamp
 from .timing import rep_delay_of
 
 
@@ -131,10 +132,18 @@ class Device:
 
     def name(self) -> str:
         """A digest of what decides the outcomes, apart from the circuits."""
-        # While a job is being sent, IBM's sampler has options of ours.
-        with borrowing if is_from_ibm(self._sampler) else nullcontext():
+        with self._users_options():
             sampler = None if self._sampler is None else sampler_facts(self._sampler)
             return digest(backend_facts(self._backend), sampler, self._pass_manager)
+
+    def noise(self) -> list[Any]:
+        """Differs from what it was once a simulator's noise model has been replaced or altered."""
+        with self._users_options():
+            return noise_stamp(self._sampler or self._backend)
+
+    def _users_options(self) -> AbstractContextManager:
+        """While a job is being sent, IBM's sampler has options of ours, so wait for that."""
+        return borrowing if is_from_ibm(self._sampler) else nullcontext()
 
     def _new_compiler(self) -> Compiler:
         return Compiler(self._backend, self._pass_manager, sends_bound=self._sampler is None)

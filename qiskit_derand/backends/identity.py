@@ -45,7 +45,7 @@ def backend_facts(backend: BackendV2) -> list[Any]:
     target = backend.target
     names = sorted(target.operation_names)
     facts += [target.num_qubits, names, getattr(backend, "noise_model", None)]
-    if "noise_model" in options and _has_its_own_noise(backend):
+    if "noise_model" in options and has_its_own_noise(backend):
         del options["noise_model"]
     if "fake_provider" in kind.__module__:
         facts += [{on: p and (p.error, p.duration) for on, p in target[n].items()} for n in names]
@@ -65,7 +65,7 @@ def sampler_facts(sampler: BaseSamplerV2) -> list[Any]:
     return facts
 
 
-def _has_its_own_noise(backend: BackendV2) -> bool:
+def has_its_own_noise(backend: BackendV2) -> bool:
     """Qiskit's and IBM's fake backends give themselves a noise model when they first run."""
     if (noise := backend.options.noise_model) is None or not hasattr(backend, "_setup_sim"):
         return False

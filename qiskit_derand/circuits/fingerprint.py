@@ -2,7 +2,9 @@
 
 import hashlib
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -25,15 +27,33 @@ _COSTLY_TO_DEFINE = (library.StatePreparation, library.Initialize, library.Diago
 _IDENTITY = re.compile(r"UUID\('[^']*'\)|uid=\d+")
 """What differs between two processes that build the same circuit."""
 
+_known: ContextVar[dict[int, tuple[QuantumCircuit, bytes]] | None] = ContextVar(
+    "known", default=None
+)
+
+
+@contextmanager
+def fingerprinting_once() -> Iterator[None]:
+    """A block in which no circuit changes, so that each needs to be read only once."""
+    token = _known.set({})
+    try:
+        yield
+    finally:
+        _known.reset(token)
+
 
 def fingerprint(circuit: QuantumCircuit) -> bytes:
     """Equal for circuits that prepare the same state in the same way, in any process.
 
     A block counts by what it holds and not by its name.
     """
-    names = [parameter.name for parameter in circuit.parameters]
-    content = repr((names, circuit.layout is None, _circuit(circuit)))
-    return hashlib.blake2b(content.encode(), digest_size=16).digest()
+    known = _known.get()
+    known = {} if known is None else known
+    if id(circuit) not in known:  # it is held there, so that its id is not reused
+        names = [parameter.name for parameter in circuit.parameters]
+        content = repr((names, circuit.layout is None, _circuit(circuit)))
+        known[id(circuit)] = circuit, hashlib.blake2b(content.encode(), digest_size=16).digest()
+    return known[id(circuit)][1]
 
 
 def _circuit(circuit: QuantumCircuit) -> list[Any]:

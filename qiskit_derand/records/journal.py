@@ -1,6 +1,6 @@
 """A journal of an estimator's calls, from which the same script goes on where it stopped.
 
-A finished call is served from its record. An unfinished one is planned again from the seed, time
+A finished call is served from its result. An unfinished one is planned again from the seed, time
 and circuit that it had, so it comes to the same jobs, whose receipts say which were sent.
 """
 
@@ -16,7 +16,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
@@ -26,17 +26,13 @@ from ..circuits.compiler import CircuitStore
 from ..paulis.terms import Terms
 from ..support.storage import FilePath
 from .coefficients import as_first_seen
+from .finished import Finished
 from .journal_file import JournalFile
+from .packed_json import packed, unpacked
+from .results import Report
 from .run_data import RunData
 
 _orders: weakref.WeakValueDictionary[str, "_CallCounter"] = weakref.WeakValueDictionary()
-
-
-class Finished(NamedTuple):
-    data: RunData
-    job_ids: list[str]
-    lessons: dict[str, Any]
-    """What the estimator learned from it."""
 
 
 class Call(Receipts):
@@ -56,7 +52,10 @@ class Call(Receipts):
     def begin(self) -> None:
         """The call has passed its checks."""
 
-    def finish(self, data: RunData, job_ids: list[str], lessons: Callable[[], Any]) -> None: ...
+    def finish(
+        self, report: Report, data: RunData, job_ids: list[str], lessons: Callable[[], Any]
+    ) -> None:
+        """The call has its result. `lessons` gives what it adds to the memory, as JSON data."""
 
     def abandon(self) -> None:
         """The call failed, so the same call again takes it up."""
@@ -161,13 +160,11 @@ class _JournalledCall(Call):
         self._journal, self._book, self._name, self._release = journal, journal.book, name, release
         self._facts: dict[str, Any] = {}
         self._rounds = 0
-        if (end := self._book.get(f"result {name}")) is not None:
-            self.finished = Finished(
-                RunData.from_json(end["record"]), end["job_ids"], end["lessons"]
-            )
-        elif (start := self._book.get(f"call {name}")) is not None:
+        if (start := self._book.get(f"call {name}")) is not None:
             self.run_id, self.seed, self.time = start["run_id"], start["seed"], start["time"]
             self._facts, self.has_begun = start["facts"], True
+        if (end := self._book.get(f"result {name}")) is not None:
+            self.finished = Finished.from_json(unpacked(end))
         self.prefix = self.run_id
 
     def fact(self, name: str, find: Callable[[], Any]) -> Any:
@@ -187,19 +184,22 @@ class _JournalledCall(Call):
             }
             self._book.put(f"call {self._name}", start)
 
-    def finish(self, data: RunData, job_ids: list[str], lessons: Callable[[], Any]) -> None:
-        end = {"record": data.to_json(), "job_ids": job_ids, "lessons": lessons()}
-        self._book.put(f"result {self._name}", end)
+    def finish(
+        self, report: Report, data: RunData, job_ids: list[str], lessons: Callable[[], Any]
+    ) -> None:
+        end = Finished(report, data, job_ids, lessons())
+        self._book.put(f"result {self._name}", packed(end.to_json()))
 
     def abandon(self) -> None:
         self._release()
 
     def get(self, name: str) -> Receipt | None:
         saved = self._book.get(f"job {name}")
-        return saved and Receipt.from_json(saved)
+        return saved and Receipt.from_json(unpacked(saved))
 
     def put(self, name: str, receipt: Receipt | None) -> None:
-        self._book.put(f"job {name}", receipt and receipt.to_json())
+        saved = receipt and receipt.to_json()
+        self._book.put(f"job {name}", packed(saved) if receipt and receipt.returned else saved)
 
     def settled(self, names: list[str]) -> None:
         key, self._rounds = f"round {self.run_id} {self._rounds}", self._rounds + 1

@@ -13,9 +13,10 @@ from typing import Any
 
 from ..support.storage import FilePath
 
-_FORMAT, _VERSION = "qiskit-derand journal", 1
+_FORMAT, _VERSION = "qiskit-derand journal", 2
 _HEADER = json.dumps({"format": _FORMAT, "version": _VERSION}).encode() + b"\n"
 _ENTRY = re.compile(rb'\{"key": "([^"]*)", "crc32": (\d+), "value": (.*)\}\s*')
+_OLD_VERSION = re.compile(rb'"version":\s*(1)\b')
 _LONGEST_HEADER = 256
 
 _open: weakref.WeakValueDictionary[tuple[int, int], "JournalFile"] = weakref.WeakValueDictionary()
@@ -34,6 +35,7 @@ class JournalFile:
         weakref.finalize(self, self._file.close)
         self._where: dict[str, tuple[int, int]] = {}
         self._as_left = (0, 0)
+        self._old_version_at: int | None = None
         try:
             self._claim()
             self._read()
@@ -43,7 +45,7 @@ class JournalFile:
 
     @staticmethod
     def at(name: FilePath) -> "JournalFile":
-        """The one logbook that this process has for a file, created if there is none."""
+        """The one object that this process has for a file, which is created if it is missing."""
         path = Path(name).expanduser().resolve()
         if not path.parent.is_dir():
             raise FileNotFoundError(f"cannot keep the journal {name}: its folder does not exist")
@@ -82,8 +84,17 @@ class JournalFile:
             _checksum(key.encode(), text),
         )
         with self._lock:
+            self._raise_version()
             start = self._append(head + text + b"}\n")
             self._where[key] = start + len(head), len(text)
+
+    def _raise_version(self) -> None:
+        """An older release would misread what is added now, so have it refuse the file."""
+        if self._old_version_at is not None:
+            with self._path.open("r+b") as file:
+                file.seek(self._old_version_at)
+                file.write(b"%d" % _VERSION)  # one byte, so no crash can tear it
+            self._old_version_at = None
 
     def _append(self, line: bytes) -> int:
         start, written = self._file.seek(0, os.SEEK_END), 0
@@ -128,6 +139,7 @@ class JournalFile:
         """Index the entries. Nothing is written until the file has proved to be a journal."""
         with self._path.open("rb") as file:
             line = file.readline(_LONGEST_HEADER)
+            self._old_version_at = old.start(1) if (old := _OLD_VERSION.search(line)) else None
             if _HEADER.startswith(line) and line != _HEADER:  # new, or torn as it was created
                 self._append(_HEADER[len(line) :])
                 return

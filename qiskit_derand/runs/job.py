@@ -12,8 +12,7 @@ from qiskit.providers import JobError, JobStatus
 from ..backends.jobs.dispatch import ProviderError
 from ..records.journal import Call
 from ..records.record import RunRecord
-from ..records.results import Report, report
-from ..records.run_data import RunData
+from ..records.results import Report
 from ..support.progress import stop_signal
 from .rounds import Progress
 
@@ -44,13 +43,13 @@ class EstimatorJob(BasePrimitiveJob[PrimitiveResult[PubResult], JobStatus]):
 
     def __init__(
         self,
-        data: RunData,
+        record: RunRecord,
         call: Call,
-        work: Callable[[Progress], None],
+        work: Callable[[Progress], Report],
         on_collected: Callable[[Report], None],
     ) -> None:
-        super().__init__(data.run_id)
-        self.record = RunRecord(data)
+        super().__init__(call.run_id)
+        self.record = record
         """A `RunRecord` of the plans and raw outcomes so far."""
         self._provider_jobs: list[Any] = []
         progress = Progress(call, self._submitted)
@@ -59,7 +58,7 @@ class EstimatorJob(BasePrimitiveJob[PrimitiveResult[PubResult], JobStatus]):
         self._future: Future[Report] = Future()
         self._stop = threading.Event()
         # A daemon, so that a job waiting in a provider's queue never keeps Python from exiting.
-        threading.Thread(target=self._work, args=(data, call, work, progress), daemon=True).start()
+        threading.Thread(target=self._work, args=(call, work, progress), daemon=True).start()
 
     @property
     def provider_job_ids(self) -> list[str]:
@@ -146,13 +145,10 @@ class EstimatorJob(BasePrimitiveJob[PrimitiveResult[PubResult], JobStatus]):
         if self._future.cancelled():  # while this one was being submitted
             _cancel(job)
 
-    def _work(
-        self, data: RunData, call: Call, work: Callable[[Progress], None], progress: Progress
-    ) -> None:
+    def _work(self, call: Call, work: Callable[[Progress], Report], progress: Progress) -> None:
         stop_signal.set(self._stop)
         try:
-            work(progress)
-            outcome = report(data)
+            outcome = work(progress)
         except BaseException as error:
             call.abandon()
             self._end_with(error)

@@ -84,6 +84,7 @@ def test_what_cannot_be_honoured_is_refused_by_name(kind, options, name):
         ({"options": {"twirling": True}}, "twirling"),
         ({"options": {"simulator": {"seed_simulator": "a"}}}, "seed_simulator"),
         ({"options": {"default_shots": 5}, "default_shots": 6}, "contradicts"),
+        ({"options": {"default_shots": 5}, "default_shots": 16_384}, "contradicts"),
         ({"options": {"resilience_level": 0}, "mitigate_readout": True}, "contradicts"),
         ({"options": {"resilience_level": 1}, "mitigate_gates": True}, "contradicts"),
         ({"options": 2}, "options must be"),
@@ -120,6 +121,7 @@ class Own(DerandomizedEstimator):
         self.options = options
         super().__init__(default_shots=200)
         self.backend = self.seed = self.simulator = self._options = self._journal = "mine"
+        self.usage = "mine"
 
 
 class Bare(DerandomizedEstimator):
@@ -149,7 +151,7 @@ def test_a_subclass_keeps_its_own_attributes(own):
     estimator.seed = 3
     assert first(estimator).metadata["shots"] == 200
     assert estimator.options is own
-    assert (estimator.backend, estimator.seed) == ("mine", 3)
+    assert (estimator.backend, estimator.usage, estimator.seed) == ("mine", "mine", 3)
 
 
 def test_ibms_options_that_a_subclass_keeps_are_not_ignored():

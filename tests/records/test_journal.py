@@ -6,8 +6,10 @@ import pickle
 import numpy as np
 import pytest
 from qiskit import generate_preset_pass_manager
+from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
@@ -17,6 +19,8 @@ from cloud import FIELD, SYMMETRIES, Cloud, pub_at, raising, tilted
 from helpers import ghz, line_device
 from qiskit_derand import DerandomizedEstimator, MeasurementError
 from qiskit_derand.backends.jobs.rows import RowExecutor
+from qiskit_derand.circuits import fingerprint
+from qiskit_derand.runs import workflow
 
 
 def noisy(rate=0.01, qubit=0, misread=0.01):
@@ -226,3 +230,38 @@ def test_a_device_is_the_same_after_it_was_calibrated_again(tmp_path, options):
     assert again[0] == first
     assert np.isfinite(again[1])
     assert yesterday.bill() == paid
+
+
+def test_a_large_simulated_record_is_left_out_and_made_again_on_demand(tmp_path, monkeypatch):
+    circuit = efficient_su2(6, reps=1)
+    observable = SparsePauliOp(random_pauli_list(6, 300, seed=0, phase=False))
+
+    def script():
+        estimator = DerandomizedEstimator(journal=tmp_path / "journal")
+        for angle in (0.3, 0.31):
+            job = estimator.run([(circuit, observable, [angle] * 24)])
+            job.result()
+        return estimator, job
+
+    (_, first), (estimator, again) = script(), script()
+    assert again.record.result()[0].data.evs == first.result()[0].data.evs
+    assert again.result()[0].metadata == first.result()[0].metadata
+    first.record.save(tmp_path / "first")
+    pickle.loads(pickle.dumps(again)).record.save(tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == (tmp_path / "first").read_bytes()
+    assert (tmp_path / "journal").stat().st_size < (tmp_path / "first").stat().st_size
+    assert estimator.usage.shots == 0
+
+    monkeypatch.setattr(workflow, "main_step", lambda *args: 7)  # as another release might plan
+    with pytest.raises(ValueError, match="only the values of this simulated call"):
+        script()[1].record.save(tmp_path / "first")
+
+
+def test_a_circuit_is_read_once_a_call(tmp_path, monkeypatch):
+    read, seen, circuit = fingerprint._circuit, [], tilted()
+    monkeypatch.setattr(fingerprint, "_circuit", lambda each: seen.append(each) or read(each))
+    estimator = DerandomizedEstimator(journal=tmp_path / "journal", max_qpu_seconds=100)
+    assert estimator.run([(circuit, "ZZI", [0.7])] * 2).result()[1].data.evs == pytest.approx(-1)
+    circuit.x(2)
+    assert estimator.run([(circuit, "ZZI", [0.7])]).result()[0].data.evs == pytest.approx(1)
+    assert len(seen) == 2

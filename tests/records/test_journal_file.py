@@ -1,19 +1,29 @@
 """The journal as a file: torn, foreign, damaged, locked, and of an earlier version."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from cloud import SYMMETRIES, Cloud, pub_at, value_at
 from helpers import assert_within_error, estimate
 from qiskit_derand import DerandomizedEstimator
 from qiskit_derand.records.journal_file import JournalFile
+from qiskit_derand.records.packed_json import packed, unpacked
+from qiskit_derand.support.storage import encode_array
 
 SAMPLE = Path(__file__).parents[1] / "data" / "journal-v1.jsonl"
+SAMPLE_2 = SAMPLE.with_name("journal-v2.jsonl")
+VALUES_2 = [0.8057469, 0.92572762, 1.11397835]
+ANY_SHAPE = {"min_dims": 0, "min_side": 0, "max_side": 9}
 
 
 def sample_calls(cloud, path):
@@ -71,7 +81,7 @@ def test_a_call_whose_end_was_torn_is_rebuilt_from_its_jobs(tmp_path, junk):
         (lambda text: b"SQLite format 3\0" + bytes(500), "not a qiskit-derand journal"),
         (lambda text: SAMPLE.with_name("record-v1.json").read_bytes(), "not a qiskit-derand"),
         (lambda text: text.decode().encode("utf-16"), "another encoding"),
-        (lambda text: text.replace(b'"version": 1', b'"version": 2', 1), "upgrade"),
+        (lambda text: text.replace(b'"version": 1', b'"version": 3', 1), "upgrade"),
         (lambda text: text.replace(b'"seed": [', b'"seed": [1', 1), "damaged at line 3"),
         (lambda text: text.replace(b'{"key": ', b'{"key":'), "damaged at line 2"),
     ],
@@ -121,3 +131,32 @@ def test_a_journal_is_held_by_one_process_until_it_dies(tmp_path):
         holder.kill()
     DerandomizedEstimator(journal=path)
     assert Path(path).read_bytes() == SAMPLE.read_bytes()
+
+
+def test_the_version_2_sample_replays_without_a_shot(tmp_path):
+    cloud, path = Cloud(tmp_path / "cloud"), shutil.copy(SAMPLE_2, tmp_path)
+    results = sample_calls(cloud, path)
+    assert (cloud.ids(), Path(path).read_bytes()) == ([], SAMPLE_2.read_bytes())
+    assert [float(each.data.evs) for each in results] == pytest.approx(VALUES_2)
+
+
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_a_version_1_journal_is_continued_as_version_2(tmp_path, mark):
+    cloud, path = Cloud(tmp_path / "cloud"), tmp_path / "journal"
+    path.write_bytes(text := mark + SAMPLE.read_bytes())
+
+    def script(path):
+        new = estimate(*pub_at(0.1), backend=cloud, default_shots=400, journal=path)
+        return [each.data.evs for each in (*sample_calls(cloud, path), new)]
+
+    first = script(path)
+    assert path.read_bytes().startswith(text.replace(b'"version": 1', b'"version": 2', 1))
+    assert script(shutil.copy(path, tmp_path / "copy")) == first
+    assert sum(cloud.bill()) == 400
+
+
+@given(st.lists(arrays(st.sampled_from(["|u1", "<u8", "<i8", "<f8"]), array_shapes(**ANY_SHAPE))))
+def test_packing_keeps_every_bit(some):
+    some += [np.sort(each, axis=None) for each in some] + some[:1]
+    data = {"arrays": [encode_array(each) for each in some], "other": [1, {"a": None}]}
+    assert unpacked(json.loads(json.dumps(packed(data)))) == data
