@@ -3,11 +3,10 @@
 See Giurgica-Tiron et al., arXiv:2005.10921. Each copy gets a twirl of its own.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
-
-import numpy as np
 
 from .compiler import Compiler
 from .twirl import ENTANGLERS, GateStep
@@ -17,7 +16,7 @@ _Steps = list[GateStep | Turn]
 
 
 class NoiseScale(NamedTuple):
-    """A variant of a circuit, which is cut into stretches with equally many entanglers."""
+    """A variant of a circuit, which is cut into stretches of equal depth."""
 
     name: str
     """How records refer to it."""
@@ -52,34 +51,49 @@ def folded(base: Twirlable, scale: NoiseScale, compiler: Compiler) -> Twirlable:
         for stretch, folds in zip(_stretches(forward, len(scale.folds)), scale.folds, strict=True):
             repeated = list(_without_first_delays(stretch, pulsed))
             steps += stretch
-            if folds and (used := _qubits_of(repeated)):
-                fence = GateStep("barrier", used)  # or a provider's compiler would cancel S† S
-                steps += [fence, *_inverse(repeated), fence, *repeated]
+            if folds:
+                # Barriers keep a compiler from cancelling S† S. One for all would make qubits wait.
+                fence = [GateStep("barrier", (qubit,)) for qubit in _qubits_of(repeated)]
+                steps += [*fence, *_inverse(repeated), *fence, *repeated]
         known = from_steps(steps, next(slots), base.preparation, kind, compiler)
         base.preparation.derived.put(kind, known)
     return known
 
 
 def _stretches(steps: _Steps, number: int) -> list[_Steps]:
-    """Each ends after the pulses that follow its last entanglers, so that folding adds no pulse."""
-    total = sum(isinstance(s, GateStep) and s.name in ENTANGLERS for s in steps)
-    stretches: list[_Steps] = [[] for _ in range(number)]
-    stretch_of: dict[int, int] = {}
-    has_pulse: set[int] = set()
-    seen = 0
-    for step in steps:
+    """Cut by the layer of entanglers, if all gates run as late as they can.
+
+    Where a qubit has two pulses between entanglers on either side of a cut, each side gets one, as
+    folding must add pulses wherever an entangler has none beside it.
+    """
+    left: dict[int, int] = defaultdict(int)
+    layers = []
+    for step in reversed(steps):
         on = _qubits_of([step])
-        place = max((stretch_of.get(qubit, 0) for qubit in on), default=0)
-        if isinstance(step, GateStep) and step.name in ENTANGLERS:
-            place, seen = max(place, seen * number // total), seen + 1
-            has_pulse.difference_update(on)
-        elif isinstance(step, GateStep) and step.name == "sx":
-            if on[0] in has_pulse:
-                place = max(place, min(seen * number // max(total, 1), number - 1))
-            has_pulse.add(on[0])
-        stretch_of.update(dict.fromkeys(on, place))
-        stretches[place].append(step)
+        layers.append(max(left[qubit] for qubit in on) + _is_entangler(step))
+        left.update(dict.fromkeys(on, layers[-1]))
+    depth = max(layers, default=0)
+
+    stretches: list[_Steps] = [[] for _ in range(number)]
+    place: dict[int, int] = defaultdict(int)
+    lacks_pulse: set[int] = set()
+    for step, layer in zip(steps, reversed(layers), strict=True):
+        on = _qubits_of([step])
+        own = max(place[qubit] for qubit in on)
+        is_pulse = isinstance(step, GateStep) and step.name == "sx"
+        if _is_entangler(step) or (is_pulse and on[0] not in lacks_pulse):
+            own = max(own, min((depth - layer) * number // max(depth, 1), number - 1))
+        if is_pulse:
+            lacks_pulse.discard(on[0])
+        elif _is_entangler(step):
+            lacks_pulse.update(on)
+        place.update(dict.fromkeys(on, own))
+        stretches[own].append(step)
     return stretches
+
+
+def _is_entangler(step: GateStep | Turn) -> bool:
+    return isinstance(step, GateStep) and step.name in ENTANGLERS
 
 
 def _without_first_delays(steps: _Steps, pulsed: set[int]) -> Iterator[GateStep | Turn]:
@@ -94,7 +108,7 @@ def _without_first_delays(steps: _Steps, pulsed: set[int]) -> Iterator[GateStep 
 
 def _qubits_of(steps: _Steps) -> tuple[int, ...]:
     each = ((s.qubit,) if isinstance(s, Turn) else s.qubits for s in steps)
-    return tuple(np.unique([qubit for on in each for qubit in on]).astype(int).tolist())
+    return tuple(sorted({qubit for on in each for qubit in on}))
 
 
 def _inverse(steps: _Steps) -> Iterator[GateStep | Turn]:

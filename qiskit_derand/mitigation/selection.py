@@ -14,7 +14,9 @@ from ..support.bits import distinct_rows, pack, parity_signs
 from .readout import ReadoutCalibration
 from .symmetries import Symmetries
 
-_ALL_STRINGS_UP_TO = 12
+ALL_STRINGS_UP_TO = 12
+"""On more qubits, readout error is by default undone by sampling."""
+
 _SIGNS_PER_CHUNK = 2**21
 _STRINGS_FOR_A_SLOPE = 512
 
@@ -23,13 +25,17 @@ class Selection:
     """One basis's samples, with those that break `symmetries` left out."""
 
     def __init__(
-        self, samples: Samples, symmetries: Symmetries, calibration: ReadoutCalibration | None
+        self,
+        samples: Samples,
+        symmetries: Symmetries,
+        calibration: ReadoutCalibration | None,
+        widest_exact: int = ALL_STRINGS_UP_TO,
     ) -> None:
-        self._samples, self._symmetries, self._calibration = samples, symmetries, calibration
+        self._samples, self.symmetries, self._calibration = samples, symmetries, calibration
         self._undo: _Undo
         if calibration is None or not calibration.errors.any():
             self._undo = _Nothing(samples)
-        elif len(calibration.qubits) <= _ALL_STRINGS_UP_TO:
+        elif len(calibration.qubits) <= widest_exact:
             self._undo = _Exactly(samples, calibration.factors)
         else:
             self._undo = _BySampling(samples, calibration.factors)
@@ -41,15 +47,19 @@ class Selection:
         self._strings, self._weights = self._undo.strings[self._kept], weights / (self.share or 1)
 
     def parities(self, masks: np.ndarray) -> np.ndarray:
+        """The mean parity of the kept shots on each packed set of qubits."""
         total = np.zeros(len(masks))
         for rows in _chunks(len(self._strings), len(masks)):
             total += self._weights[rows] @ parity_signs(self._strings[rows], masks)
         return total
 
     def influences(self, masks: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each sample, a value whose mean errs as that of `weights` · `parities` does."""
+        """For each sample, a value whose mean errs as that of `weights` · `parities` does.
+
+        Without a calibration, `weights` may have a column for each of several sums.
+        """
         values = fragment_values(self._strings, masks, weights)
-        centred = np.zeros(len(self._undo.strings))
+        centred = np.zeros((len(self._undo.strings), *weights.shape[1:]))
         centred[self._kept] = (values - self._weights @ values) / self.share
         return self._undo.backward(centred)
 
@@ -57,20 +67,35 @@ class Selection:
         """How much of that mean rests on each qubit's calibrated fidelity."""
         if self._calibration is None:
             return 0.0
-        chances = np.cumsum(self._samples.counts) / self._samples.shots
-        marks = (np.arange(_STRINGS_FOR_A_SLOPE) + 0.5) / _STRINGS_FOR_A_SLOPE
-        rows, counts = np.unique(np.searchsorted(chances, marks), return_counts=True)
-        mean, exposures = weights @ self.parities(masks), []
-        for flip in pack(np.eye(len(self._calibration.qubits), dtype=bool)):
-            flipped = self._samples.bits[rows] ^ flip
-            kept = self._symmetries.hold(flipped).all(axis=1)
-            exposures.append(counts[kept] @ (mean - fragment_values(flipped[kept], masks, weights)))
-        return np.array(exposures) / (2 * _STRINGS_FOR_A_SLOPE * self.share)
+        mean, width = weights @ self.parities(masks), len(self._calibration.qubits)
+        return (
+            flip_effects(self._samples, self.symmetries, masks, weights, mean, width) / self.share
+        )
+
+
+def flip_effects(
+    samples: Samples,
+    symmetries: Symmetries,
+    masks: np.ndarray,
+    weights: np.ndarray,
+    mean: float,
+    width: int,
+) -> np.ndarray:
+    """For each qubit, half of what misreading it takes from a selected sum of this `mean`."""
+    chances = np.cumsum(samples.counts) / samples.counts.sum()
+    marks = (np.arange(_STRINGS_FOR_A_SLOPE) + 0.5) / _STRINGS_FOR_A_SLOPE
+    rows, counts = np.unique(np.searchsorted(chances, marks), return_counts=True)
+    effects = []
+    for flip in pack(np.eye(width, dtype=bool)):
+        flipped = samples.bits[rows] ^ flip
+        kept = symmetries.hold(flipped).all(axis=1)
+        effects.append(counts[kept] @ (mean - fragment_values(flipped[kept], masks, weights)))
+    return np.array(effects) / (2 * _STRINGS_FOR_A_SLOPE)
 
 
 def fragment_values(bits: np.ndarray, masks: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A weighted sum of parities, on each packed bit string."""
-    values = np.zeros(len(bits))
+    values = np.zeros((len(bits), *weights.shape[1:]))
     for rows in _chunks(len(bits), len(masks)):
         values[rows] = parity_signs(bits[rows], masks) @ weights
     return values

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..mitigation.estimate import Part
-from ..mitigation.reading import Stage
+from ..circuits.folding import UNFOLDED
+from ..mitigation.corrected import MeasuredPlan
 from ..plans.outcomes import Outcomes
 from ..plans.plan_data import PlanData
 
@@ -16,7 +16,7 @@ _SINCE_VERSION_2 = ("part", "scale", "twin", "is_reused", "ran_at")
 
 @dataclass(eq=False)
 class Measurement:
-    """One plan on one state. Without a plan it is a calibration: of the readout, or a twin's."""
+    """One plan on one state. Without a plan it is a calibration: of the readout, or by twins."""
 
     pub: int
     """The pub that pays for it."""
@@ -27,12 +27,13 @@ class Measurement:
     """Whether it comes after the pilot."""
     outcomes: Outcomes | None = None
     part: int = 0
-    """Which part of the observables it measures, where those are mitigated in different ways."""
-    scale: int = 1
-    """How many times the circuit's noise it has, by folding."""
+    """The number of the group of terms that it measures."""
+    scale: str = UNFOLDED.name
+    """The name of the circuit's noise scale."""
     selects: np.ndarray | None = None
     """Whether each basis drops the shots that break a symmetry."""
     twin: str | None = None
+    """The name of the set of twins that it belongs to. Their outcomes are joined in order."""
     is_reused: bool = False
     """Whether an earlier run took it, and paid for it."""
     ran_at: float | None = None
@@ -45,10 +46,10 @@ class Measurement:
         return self.plan, self.outcomes
 
     @property
-    def stage(self) -> Stage:
+    def for_mitigation(self) -> MeasuredPlan:
         plan, outcomes = self.measured
         selects = np.zeros(len(plan.shots), bool) if self.selects is None else self.selects
-        return Stage(plan, outcomes, self.scale, selects)
+        return MeasuredPlan(plan, outcomes, self.scale, selects)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -71,15 +72,25 @@ class Measurement:
             if shape != (len(plan.shots), plan.x.shape[1]):
                 raise ValueError("the outcomes do not fit their plan")
         later = {name: data[name] for name in _SINCE_VERSION_2 if name in data}
+        later["scale"] = str(later.get("scale", UNFOLDED.name))  # version 2 has the numbers 1 and 3
         if plan and data.get("selects") is not None:
             later["selects"] = np.isin(np.arange(len(plan.shots)), data["selects"])
         qubits = np.array(data["qubits"])
         return cls(data["pub"], data["point"], qubits, plan, data["is_final"], outcomes, **later)
 
 
-def parts_of(methods: Sequence[str], measurements: Sequence[Measurement]) -> list[Part]:
-    """The measurements sorted by part, and otherwise in their order."""
-    return [
-        Part(method, [each.stage for each in measurements if each.part == index])
-        for index, method in enumerate(methods)
-    ]
+def by_group(measurements: Sequence[Measurement], count: int) -> list[list[MeasuredPlan]]:
+    """For each of so many groups of terms, its measurements in their order."""
+    return [[each.for_mitigation for each in measurements if each.part == i] for i in range(count)]
+
+
+def joined_outcomes(measurements: Sequence[Measurement]) -> Outcomes | None:
+    """The bases of all of them in turn. None if one has no outcomes."""
+    parts = [each.outcomes for each in measurements if each.outcomes is not None]
+    if len(parts) < len(measurements):
+        return None
+    joined = Outcomes.join([each.of_basis(b) for each in parts for b in range(len(each.shots))])
+    clusters = {each.cluster for each in parts}
+    return Outcomes(
+        joined.start, joined.bits, joined.counts, max(clusters) if len(clusters) == 1 else 1
+    )

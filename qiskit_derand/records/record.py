@@ -15,7 +15,7 @@ from ..support import storage
 from .results import report
 from .run_data import NOTE_FORMAT, NOTE_VERSION, RunData
 
-_FORMAT, _VERSION = "record", 2
+_FORMAT, _VERSION = "record", 3
 
 
 class RunRecord:

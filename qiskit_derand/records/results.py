@@ -7,17 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.primitives import DataBin, PrimitiveResult, PubResult
 
-from ..mitigation.estimate import SELECT
+from ..mitigation.checks import Alert
+from ..mitigation.methods import joined_names
 from ..support.bits import distinct_rows
 from .measurement import Measurement
 from .run_data import RunData
-from .values import Evaluator
+from .values import Evaluator, ParameterSetValues
 
 _MISSED = 1.5
 """An error this many times the precision is worth a warning."""
 
-_BIAS_THAT_MATTERS = 2.0
-"""So is a mitigation that may leave this many standard errors."""
+_POSITIONS_NAMED = 6
+
+_IMPRECISE = (
+    f"the standard error is over {_MISSED} times the precision asked for, as a limit on shots or "
+    "time was reached or the variance showed only at the end; its `stds` is the true one"
+)
+_UNMEASURED = (
+    "the value rests on no shot, since the circuit's own symmetries fix it or make it zero. It "
+    "says nothing of the device; leave out find_symmetries to measure it"
+)
 
 
 class Report(NamedTuple):
@@ -27,7 +36,7 @@ class Report(NamedTuple):
 
 
 def report(data: RunData) -> Report:
-    pubs = [_Pub(header) for header in data.pubs]
+    pubs = [_PubValues(number, header) for number, header in enumerate(data.pubs)]
     by_set: dict[int | None, list[Measurement]] = defaultdict(list)
     for each in data.measurements:
         by_set[each.parameter_set].append(each)
@@ -36,84 +45,90 @@ def report(data: RunData) -> Report:
 
     evaluator = Evaluator(data)
     for index, entry in enumerate(data.parameter_sets):
-        pub, constants, recipe = (
-            pubs[entry["pub"]],
-            np.array(entry["constants"]),
-            data.mitigation.get(index),
-        )
-        columns = np.zeros((4, len(constants)))
-        if not entry["is_constant"]:
-            if (values := evaluator.values(by_set[index], recipe)) is None:
-                continue
-            columns = np.array([values.means, values.unmitigated, values.stds, values.biases])
+        pub, plan = pubs[entry["pub"]], data.mitigation.get(index)
+        if entry["is_constant"]:
+            zeros = np.zeros(len(entry["constants"]))
+            pub.add(entry, ParameterSetValues(zeros, zeros, zeros, zeros, zeros, []))
+        elif (values := evaluator.values(by_set[index], plan)) is not None:
+            pub.add(entry, values)
             bases = np.vstack([each.measured[0].bases for each in by_set[index]])
             pub.num_bases = max(pub.num_bases, len(distinct_rows(bases)[0]))
-            pub.bias_bound = max(pub.bias_bound, float(values.bias_bounds.max()))
-            pub.accepted, pub.checked = pub.accepted + values.accepted, pub.checked + values.checked
-            pub.methods.update(recipe.methods.items() if recipe else ())
-            pub.notes += values.notes
-        columns[:2] += constants
-        pub.columns[:, entry["positions"]] = columns[:, entry["observables"]]
+            pub.methods.update(plan.methods.items() if plan else ())
 
     result = PrimitiveResult([pub.result() for pub in pubs], metadata={"version": 2})
-    return Report(result, list(dict.fromkeys(note for pub in pubs for note in pub.warnings())))
+    return Report(result, [text for pub in pubs for text in pub.warnings()])
 
 
-class _Pub:
+class _PubValues:
     """One pub's result, gathered from its parameter sets."""
 
-    def __init__(self, header: dict[str, Any]) -> None:
-        self._header = header
-        self.columns = np.full((4, math.prod(header["shape"])), np.nan)
+    def __init__(self, number: int, header: dict[str, Any]) -> None:
+        self._number, self._header, self._shape = number, header, tuple(header["shape"])
+        self._columns = np.full((4, math.prod(self._shape)), np.nan)
         """Values, unmitigated values, standard errors, and what mitigation may leave."""
-        self.shots = self.num_bases = self.accepted = self.checked = 0
-        self.bias_bound = 0.0
+        self.shots = self.num_bases = self._accepted = self._checked = 0
         self.methods: set[tuple[str, str]] = set()
-        self.notes: list[str] = []
+        self._bias_bound = 0.0
+        self._symmetries: dict[str, int] = {}
+        self._alerts: dict[str, set[int]] = defaultdict(set)
+
+    def add(self, entry: dict[str, Any], values: ParameterSetValues) -> None:
+        """`entry` is the parameter set's in `RunData`."""
+        positions, observables = np.array(entry["positions"]), entry["observables"]
+        columns = np.array([values.means, values.unmitigated, values.stds, values.biases])
+        columns[:2] += entry["constants"]
+        self._columns[:, positions] = columns[:, observables]
+        self._bias_bound = max(self._bias_bound, float(values.bias_bounds.max()))
+        self._accepted += values.accepted
+        self._checked += values.checked
+        for name, count in entry.get("symmetries", {}).items():
+            self._symmetries[name] = max(self._symmetries.get(name, 0), count)
+
+        alerts, numbers = list(values.alerts), np.arange(len(values.means))
+        alerts.append(Alert(_UNMEASURED, np.isin(numbers, entry.get("unmeasured", []))))
+        if precision := self._header["precision"]:
+            alerts.append(Alert(_IMPRECISE, values.stds > _MISSED * precision))
+        for text, concerns in alerts:
+            if np.any(concerns):
+                concerned = np.broadcast_to(concerns, numbers.shape)[observables]
+                self._alerts[text].update(positions[concerned].tolist())
 
     def result(self) -> PubResult:
-        shape = tuple(self._header["shape"])
-        evs, unmitigated, stds, biases = (each.reshape(shape) for each in self.columns)
+        evs, unmitigated, stds, biases = (each.reshape(self._shape) for each in self._columns)
         metadata = {
             "target_precision": self._header["precision"],
             "circuit_metadata": self._header["metadata"],
             "shots": self.shots,
             "num_bases": self.num_bases,
-            "bias_bound": self.bias_bound,
+            "bias_bound": self._bias_bound,
         }
+        if self._symmetries:
+            metadata["symmetries"] = self._symmetries
         if self._header.get("is_mitigated"):
             parts = {
-                part: _joined({m for p, m in self.methods if p == part})
+                part: joined_names({m for p, m in self.methods if p == part})
                 for part, _ in sorted(self.methods)
             }
             metadata["mitigation"] = {
-                "method": _joined({method for _, method in self.methods}),
+                "method": joined_names({method for _, method in self.methods}),
                 "parts": parts,
-                "acceptance": self.accepted / self.checked if self.checked else 1.0,
+                "acceptance": self._accepted / self._checked if self._checked else 1.0,
                 "unmitigated": unmitigated.tolist(),
                 "bias_estimate": biases.tolist(),
                 "warnings": self.warnings(),
             }
-        return PubResult(DataBin(evs=evs, stds=stds, shape=shape), metadata)
+        return PubResult(DataBin(evs=evs, stds=stds, shape=self._shape), metadata)
 
     def warnings(self) -> list[str]:
-        notes, (_, _, stds, biases), precision = (
-            list(self.notes),
-            self.columns,
-            self._header["precision"],
-        )
-        if not notes and (biases > _BIAS_THAT_MATTERS * stds).any():
-            notes.append(
-                "what mitigation leaves of the noise may be larger than the error bar; see "
-                'metadata["mitigation"]["bias_estimate"]. More shots will not lower it'
-            )
-        if precision and (stds > _MISSED * precision).any():
-            notes.append(
-                f"a standard error is over {_MISSED} times the precision asked for, as max_shots "
-                "was reached or the variance showed only at the end; its `stds` is the true one"
-            )
-        return list(dict.fromkeys(notes))
+        return [f"{self._named(sorted(places))}: {text}" for text, places in self._alerts.items()]
 
-
-def _joined(methods: set[str]) -> str:
-    return "+".join(sorted(methods - {SELECT} or methods)) or "none"
+    def _named(self, positions: list[int]) -> str:
+        """Such as "pub 0, evs[1, 0] and evs[1, 2]"."""
+        if len(positions) == math.prod(self._shape):
+            return f"pub {self._number}, {'all' if self._shape else 'its'} value{'s' * bool(self._shape)}"
+        indices = (np.unravel_index(each, self._shape) for each in positions[:_POSITIONS_NAMED])
+        names = [f"evs[{', '.join(map(str, index))}]" for index in indices]
+        if (more := len(positions) - len(names)) > 0:
+            names.append(f"{more} more")
+        listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        return f"pub {self._number}, {listed}"

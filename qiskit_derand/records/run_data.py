@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from ..mitigation.plan import MitigationPlan
 from ..mitigation.readout import ReadoutCalibration
-from ..mitigation.recipe import MitigationPlan
 from ..support import storage
 from .measurement import Measurement
+from .version_2 import Recipe
 
-NOTE_FORMAT, NOTE_VERSION = "job note", 2
+NOTE_FORMAT, NOTE_VERSION = "job note", 3
 
 
 @dataclass(eq=False)
@@ -20,7 +21,7 @@ class RunData:
     pubs: list[dict[str, Any]]
     parameter_sets: list[dict[str, Any]]
     measurements: list[Measurement] = field(default_factory=list)
-    mitigation: dict[int, MitigationPlan] = field(default_factory=dict)
+    mitigation: dict[int, MitigationPlan | Recipe] = field(default_factory=dict)
     """By parameter set, for those with symmetries or gate mitigation."""
     calibration: ReadoutCalibration | None = None
     """How version 1 holds a readout calibration from an earlier run."""
@@ -35,12 +36,14 @@ class RunData:
         return storage.dumps(NOTE_FORMAT, NOTE_VERSION, content)
 
     def to_json(self) -> dict[str, Any]:
+        plans = self.mitigation.items()
         return {
             "run_id": self.run_id,
             "pubs": self.pubs,
             "points": self.parameter_sets,
             "measurements": [each.to_json() for each in self.measurements],
-            "recipes": [[index, each.to_json()] for index, each in self.mitigation.items()],
+            "mitigation": [[i, p.to_json()] for i, p in plans if isinstance(p, MitigationPlan)],
+            "recipes": [[i, p.saved] for i, p in plans if isinstance(p, Recipe)],
             "calibration": self.calibration and self.calibration.to_json(),
         }
 
@@ -51,6 +54,9 @@ class RunData:
             data["pubs"],
             data["points"],
             [Measurement.from_json(each) for each in data["measurements"]],
-            {index: MitigationPlan.from_json(each) for index, each in data.get("recipes", ())},
+            {
+                **{i: Recipe.from_json(each) for i, each in data.get("recipes", ())},
+                **{i: MitigationPlan.from_json(each) for i, each in data.get("mitigation", ())},
+            },
             ReadoutCalibration.from_json(data["calibration"]) if data["calibration"] else None,
         )

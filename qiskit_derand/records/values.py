@@ -1,24 +1,25 @@
 """One parameter set's values, from its measurements and the run's calibrations."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..mitigation.estimate import TWIN, mitigate
+from ..mitigation import checks
+from ..mitigation.checks import Alert
+from ..mitigation.evaluation import mitigate
+from ..mitigation.plan import MitigationPlan
 from ..mitigation.readout import CALIBRATION_LIFETIME, ReadoutCalibration
-from ..mitigation.recipe import MitigationPlan
-from ..mitigation.twin import Twin
 from ..plans.estimates import evaluate
-from .measurement import Measurement, parts_of
+from . import version_2
+from .measurement import Measurement, by_group, joined_outcomes
 from .run_data import RunData
-
-_MANY_FAULTS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class ParameterSetValues:
     """Arrays have one value for each observable. Constants are left out."""
 
     means: np.ndarray
@@ -27,81 +28,84 @@ class Values:
     unmitigated: np.ndarray
     biases: np.ndarray
     """What mitigation may leave."""
+    alerts: list[Alert]
     accepted: int = 0
     checked: int = 0
-    notes: list[str] = field(default_factory=list)
 
 
 class Evaluator:
-    """Holds the calibrations that a run ends with: the last of each that has outcomes."""
+    """Holds the calibrations that a run ends with, by name. The readout's has the name None."""
 
     def __init__(self, data: RunData) -> None:
-        shared = [each for each in data.measurements if each.parameter_set is None]
-        self._wants_readout = any(each.twin is None for each in shared)
-        self._latest = {each.twin: each for each in shared if each.outcomes is not None}
+        shared: dict[str | None, list[Measurement]] = defaultdict(list)
+        for each in data.measurements:
+            if each.parameter_set is None and (each.is_final or each.twin is None):
+                shared[each.twin].append(each)
+        self._wants_readout = None in shared
+        shared[None] = [each for each in shared[None] if each.outcomes is not None][-1:]
+        self._ran_at = {name: own[0].ran_at for name, own in shared.items() if own}
+        joined = {name: joined_outcomes(own) for name, own in shared.items() if own}
+        self._outcomes = {name: each for name, each in joined.items() if each is not None}
         self._readout = data.calibration
-        if (latest := self._latest.get(None)) and latest.outcomes:
-            self._readout = ReadoutCalibration.from_outcomes(latest.qubits, latest.outcomes)
+        if None in self._outcomes:
+            qubits = shared[None][0].qubits
+            self._readout = ReadoutCalibration.from_outcomes(qubits, self._outcomes[None])
 
     def values(
-        self, measurements: Sequence[Measurement], recipe: MitigationPlan | None
-    ) -> Values | None:
+        self, measurements: Sequence[Measurement], plan: MitigationPlan | version_2.Recipe | None
+    ) -> ParameterSetValues | None:
         """None if something is still missing."""
         if not measurements or not measurements[-1].is_final:
             return None
         if any(each.outcomes is None for each in measurements):
             return None
-        methods = list(recipe.methods.values()) if recipe else []
-        needed: list[str | None] = [recipe.twin] if recipe and TWIN in methods else []
-        if self._wants_readout and set(methods) != {TWIN}:
-            needed.append(None)
-        if any(name not in self._latest and (name or not self._readout) for name in needed):
+        needed = plan.calibrations if plan and plan.methods else [None]
+        needed = [name for name in needed if name or self._wants_readout]
+        if any(name not in self._outcomes and (name or not self._readout) for name in needed):
             return None
-        readout = self._readout and self._readout.on(measurements[0].qubits)
-        notes = [*(recipe.notes if recipe else ()), *self._staleness(needed, measurements)]
-        if recipe and methods:
-            return self._mitigated(
-                [each for each in measurements if each.is_final], recipe, readout, notes
-            )
+        main = [each for each in measurements if each.is_final]
+        is_used = None in needed or not self._wants_readout or isinstance(plan, version_2.Recipe)
+        readout = self._readout.on(main[0].qubits) if self._readout and is_used else None
+        alerts = [
+            Alert(text) for text in (*(plan.notes if plan else ()), *self._stale(needed, main))
+        ]
+        if readout is not None:
+            alerts += [checks.dead_readout(readout, each.measured[0]) for each in main]
+        if plan and plan.methods:
+            return self._mitigated(main, plan, readout, alerts)
         found = evaluate([each.measured for each in measurements], readout)
-        bounds = measurements[-1].measured[0].bias_bounds
-        return Values(found.means, found.stds, bounds, found.means, 0 * bounds, notes=notes)
+        bounds = main[-1].measured[0].bias_bounds
+        return ParameterSetValues(found.means, found.stds, bounds, found.means, 0 * bounds, alerts)
 
     def _mitigated(
         self,
         main: list[Measurement],
-        recipe: MitigationPlan,
+        plan: MitigationPlan | version_2.Recipe,
         readout: ReadoutCalibration | None,
-        notes: list[str],
-    ) -> Values:
-        parts, twin = parts_of(list(recipe.methods.values()), main), None
-        if recipe.twin and recipe.twin_bits is not None:
-            twin = Twin(recipe.twin_bits, self._latest[recipe.twin].outcomes)  # type: ignore[arg-type]
-        found = mitigate(parts, recipe.symmetries, twin, readout)
-        notes += found.problems
-        if not found.has_signal and (recipe.faults is None or recipe.faults > _MANY_FAULTS):
-            notes.append(
-                "no signal stands out of the shot noise: the value may be near zero, or gate noise "
-                "may have erased it, which no extrapolation can undo"
-            )
-        if not recipe.is_verified and found.checked:
-            notes.append(_unverified(found.accepted / found.checked, recipe.faults))
-        bounds = np.sum([part.stages[0].plan.bias_bounds for part in parts], axis=0)
-        biases = found.biases + recipe.shifts
-        return Values(
-            found.means,
-            found.stds,
-            bounds,
-            found.unmitigated,
-            biases,
-            found.accepted,
-            found.checked,
-            notes,
+        alerts: list[Alert],
+    ) -> ParameterSetValues:
+        groups = by_group(main, len(plan.methods))
+        if isinstance(plan, MitigationPlan):
+            found = mitigate(plan, groups, self._outcomes, readout)
+            biases = checks.biases_of(plan, found)
+            alerts += checks.alerts(plan, found)
+        else:
+            twin = self._outcomes[plan.twin] if plan.twin else None
+            found, biases = version_2.mitigate(plan, groups, twin, readout)
+            is_biased = biases > checks.BIAS_THAT_MATTERS * found.stds
+            alerts += [Alert(each.text) for each in found.doubts] or [
+                Alert(checks.BIASED, is_biased)
+            ]
+        if not plan.is_verified and found.checked:
+            alerts.append(Alert(_unverified(found.accepted / found.checked, plan.faults)))
+        bounds = np.sum([own[0].plan.bias_bounds for own in groups], axis=0)
+        counts = found.accepted, found.checked
+        return ParameterSetValues(
+            found.means, found.stds, bounds, found.unmitigated, biases, alerts, *counts
         )
 
-    def _staleness(self, names: list[str | None], own: Sequence[Measurement]) -> list[str]:
-        taken = [self._latest[name].ran_at for name in names if name in self._latest]
-        used = [each.ran_at for each in own if each.is_final]
+    def _stale(self, names: list[str | None], main: Sequence[Measurement]) -> list[str]:
+        taken, used = [self._ran_at.get(name) for name in names], [each.ran_at for each in main]
         gap = max((abs(a - b) for a in taken for b in used if a and b), default=0)
         if gap <= CALIBRATION_LIFETIME:
             return []

@@ -75,6 +75,7 @@ def split(
         pub = budgets[indices[0]].pub
         payers = [i for i in indices if budgets[i].pub == pub and budgets[i].precision is None]
         wanted = _wanted(calibrator, [(budgets[i], demands[i]) for i in indices], len(payers) or 1)
+        wanted = max(wanted, calibrator.num_circuits * step)
         if payers:
             most = min(
                 budgets[i].main * _MOST_SHARE / math.sqrt(len(demands[i].shared)) for i in payers

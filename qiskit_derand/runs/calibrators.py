@@ -1,14 +1,16 @@
-"""Measurements of a known state, which parameter sets share and later calls reuse."""
+"""Measurements of known states, which parameter sets share and later calls reuse."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..backends.experiment import Experiment, State
 from ..mitigation.readout import ReadoutCalibration
-from ..records.measurement import Measurement
-from ..support.bits import round_up, z_basis
+from ..records.measurement import Measurement, joined_outcomes
+from ..support.bits import apportioned, z_basis
 from .cache_update import CalibrationRecord
 from .memory import Snapshot
 from .rounds import MeasurementRequest
@@ -17,66 +19,85 @@ _SHOTS_BEHIND_A_GUESS = 10**6
 
 
 class Calibrator:
-    """Looks after one calibration: a twin's, or with no `name` the readout's."""
+    """Orders, holds and reuses one calibration: a set of twins, or with no `name` the readout's.
 
-    def __init__(self, name: str | None, state: State, memory: Snapshot) -> None:
+    Args:
+        name: What the record and the memory call it.
+        state: The circuit, with a row of angles for each twin, the most important first.
+        bases: The basis of each.
+        shares: Each one's share of the shots.
+        memory: Where an earlier run's outcomes may be found, and this run's are kept.
+    """
+
+    def __init__(
+        self,
+        name: str | None,
+        state: State,
+        bases: np.ndarray,
+        shares: np.ndarray,
+        memory: Snapshot,
+    ) -> None:
         self.name, self._state, self._memory = name, state, memory
+        self._bases, self._shares = bases, shares
         known = memory.calibrations.get(name)
         covers = known is not None and np.isin(state.qubits, known.qubits).all()
         self.recalled = known if covers else None
         self.latest = self.recalled
-        """A pilot's, if this run took one. It sizes the real one, and so is never used itself."""
+        """A pilot's, if this run took one. It guides planning, and so is never used in a value."""
+
+    @property
+    def num_circuits(self) -> int:
+        return len(self._bases)
 
     @property
     def at_hand(self) -> int:
         """The shots of the one that could be reused."""
-        return int(self.recalled.outcomes.shots[0]) if self.recalled else 0
+        return int(self.recalled.outcomes.shots.sum()) if self.recalled else 0
 
     def requests(
         self, payer: int, shots: int, step: int, *, is_final: bool
     ) -> list[MeasurementRequest]:
-        return [self._request(payer, round_up(shots, step), is_final)]
+        """For `shots`, rounded up to whole steps. Too few leave out the last circuits."""
+        steps, qubits = -(-shots // step), self._state.qubits
+        shares = self._shares[:steps]
+        return [
+            MeasurementRequest(
+                Experiment(
+                    replace(self._state, angles=angles), basis[None], np.array([step * own])
+                ),
+                Measurement(payer, None, qubits, None, is_final, twin=self.name),
+            )
+            for own, angles, basis in zip(
+                apportioned(shares, np.ones(len(shares)), steps),
+                self._state.angles,
+                self._bases,
+                strict=False,
+            )
+        ]
 
     def reused(self, user: int) -> list[Measurement]:
-        return [self._reused(user)]
-
-    def _request(self, payer: int, shots: int, is_final: bool) -> MeasurementRequest:
-        qubits = self._state.qubits
-        experiment = Experiment(self._state, z_basis(len(qubits)), np.array([shots]))
-        return MeasurementRequest(
-            experiment, Measurement(payer, None, qubits, None, is_final, twin=self.name)
-        )
-
-    def _reused(self, user: int) -> Measurement:
         known = self.recalled
         assert known is not None
         ran_at = known.time if known.is_device_time else None
-        return Measurement(
-            user,
-            None,
-            known.qubits,
-            None,
-            True,
-            known.outcomes,
-            twin=self.name,
-            is_reused=True,
-            ran_at=ran_at,
-        )
+        shared = Measurement(user, None, known.qubits, None, True, known.outcomes, twin=self.name)
+        return [replace(shared, is_reused=True, ran_at=ran_at)]
 
-    def measured(self, measurement: Measurement) -> None:
-        assert measurement.outcomes is not None
-        ran_at, outcomes = measurement.ran_at, measurement.outcomes.compact()
+    def measured(self, measurements: Sequence[Measurement]) -> None:
+        outcomes, ran_at = joined_outcomes(measurements), measurements[0].ran_at
+        assert outcomes is not None
+        time = ran_at or self._memory.time
         self.latest = CalibrationRecord(
-            self.name, measurement.qubits, outcomes, ran_at or self._memory.time, bool(ran_at)
+            self.name, self._state.qubits, outcomes.compact(), time, bool(ran_at)
         )
         self._memory.lessons.calibrations.append(self.latest)
 
 
 class ReadoutCalibrator(Calibrator):
-    """Serves all qubits that a run measures."""
+    """Serves all qubits that a run measures. `errors` are what the backend reports of them."""
 
     def __init__(self, zero_state: State, errors: list[float], memory: Snapshot) -> None:
-        super().__init__(None, zero_state, memory)
+        one_row = replace(zero_state, angles=zero_state.angles[None])
+        super().__init__(None, one_row, z_basis(len(errors)), np.ones(1), memory)
         counts = np.clip(errors, 0, 0.4) * _SHOTS_BEHIND_A_GUESS
         self._guess = ReadoutCalibration(zero_state.qubits, counts, _SHOTS_BEHIND_A_GUESS)
 
@@ -87,23 +108,24 @@ class ReadoutCalibrator(Calibrator):
         return ReadoutCalibration.from_outcomes(self.latest.qubits, self.latest.outcomes).on(qubits)
 
 
-class Calibrators:
+class CalibratorPool:
     """All those of one run."""
 
     def __init__(self, readout: ReadoutCalibrator | None, memory: Snapshot) -> None:
         self.readout, self._memory = readout, memory
-        self._twins: dict[str, Calibrator] = {}
+        self._by_name: dict[str | None, Calibrator] = {None: readout} if readout else {}
 
-    def __getitem__(self, name: str | None) -> Calibrator:
-        found = self.readout if name is None else self._twins[name]
-        assert found is not None
-        return found
+    def twins(self, state: State, bases: np.ndarray, shares: np.ndarray, use: bytes) -> Calibrator:
+        """The same for all who ask for these twins and the same `use`."""
+        content = state.key + state.angles.tobytes() + bases.tobytes() + use
+        name = hashlib.blake2b(content, digest_size=8).hexdigest()
+        return self._by_name.setdefault(name, Calibrator(name, state, bases, shares, self._memory))
 
     def measured(self, measurements: Sequence[Measurement]) -> None:
+        """Hand each calibrator what a round measured for it."""
+        by_name: dict[str | None, list[Measurement]] = defaultdict(list)
         for each in measurements:
             if each.parameter_set is None:
-                self[each.twin].measured(each)
-
-    def twin(self, state: State) -> Calibrator:
-        name = hashlib.blake2b(state.key + state.angles.tobytes(), digest_size=8).hexdigest()
-        return self._twins.setdefault(name, Calibrator(name, state, self._memory))
+                by_name[each.twin].append(each)
+        for name, own in by_name.items():
+            self._by_name[name].measured(own)

@@ -1,7 +1,7 @@
 """What an estimator has learned from its earlier calls.
 
-A run works on a snapshot, and what it learns is kept when its result is collected. So runs share
-no mutable state, and results depend on the order of the user's calls but never on timing.
+A run works on a snapshot, and what it learns is kept when its result is collected. So results depend
+on the order of the user's calls, but never on timing.
 """
 
 from collections import OrderedDict, defaultdict
@@ -57,6 +57,22 @@ class Snapshot:
     def saw(self, state: State, topic: bytes, bases: np.ndarray, outcomes: Outcomes) -> None:
         evidence = Evidence(state.key + topic, state.angles, bases, outcomes.compact())
         self.lessons.evidence.append(evidence)
+
+    def anchor(self, state: State, topic: bytes, near: float) -> np.ndarray:
+        """Earlier angles within `near` radians, or else the state's own, which later calls reuse.
+
+        What is worked out at an anchor can be cached, with the same result in a resumed run.
+        """
+        known, distance = self.nearest(state, topic)
+        if known is not None and distance <= near:
+            return known.angles
+        nothing = Outcomes(
+            np.zeros(1, np.int64), np.zeros((0, 1), np.uint64), np.zeros(0, np.int64)
+        )
+        self.lessons.evidence.append(
+            Evidence(state.key + topic, state.angles, nothing.bits, nothing)
+        )
+        return state.angles
 
 
 class Memory:

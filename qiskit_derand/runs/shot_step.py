@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from ..backends.experiment import Executor
 from ..plans.plan_data import PlanData
 from .budget import Budget
-from .tasks.task import Task
+from .tasks.task import FEWEST_STEPS, Task
 
 _TOLERANCE = 1.04
 """How much more variance per shot whole rows may cost."""
+
+_CLOSE = 0.9
+"""How much of its step a task with fixed steps keeps at least."""
 
 _MIN_UNITS, _MAX_UNITS = 16, 20_000
 
@@ -36,7 +39,11 @@ def main_step(
         free = _plans(task, budget, finest)
         shots, bases = _shots(free), sum(len(plan.bases) for plan in free)
         coarse_enough = max(coarse_enough, shots // _MAX_UNITS)
-        step = _offered(executor, min(step, shots // (task.fewest_steps + bases * 5 // 4)), totals)
+        if task.fixed_steps is not None:
+            total = budget.shots if budget.precision is None else shots
+            step = _offered(executor, min(step, total // task.fixed_steps), totals, _CLOSE)
+            continue
+        step = _offered(executor, min(step, shots // (FEWEST_STEPS + bases * 5 // 4)), totals)
         while step > finest and not _as_good(_plans(task, budget, step), free, budget):
             step = _offered(executor, 2 * step // 3, totals)
     # One task with a tiny plan must not cut another's million shots into a million rows.
@@ -52,10 +59,10 @@ def _shots(plans: list[PlanData]) -> int:
     return sum(int(plan.shots.sum()) for plan in plans)
 
 
-def _offered(executor: Executor, wanted: int, totals: set[int]) -> int:
+def _offered(executor: Executor, wanted: int, totals: set[int], least: float = 0.5) -> int:
     """The largest step near `wanted` that leaves next to nothing of a budget unspent."""
     offered = executor.shot_steps(wanted)
-    near = [step for step in offered if 2 * step > offered[0]]
+    near = [step for step in offered if step > least * offered[0]]
     return min(near, key=lambda step: sum(total % step for total in totals))
 
 

@@ -96,3 +96,20 @@ def is_z_basis(bases: np.ndarray) -> np.ndarray:
 def labels(letters: np.ndarray) -> list[str]:
     """One label, such as "XIZ", for each row of letters."""
     return [row.tobytes().decode() for row in _SYMBOLS[letters[:, ::-1]]]
+
+
+def as_integers(words: np.ndarray) -> list[int]:
+    """Each row of packed words as one Python integer."""
+    return [int.from_bytes(row.tobytes(), "little") for row in words]
+
+
+def as_words(integers: Sequence[int], width: int) -> np.ndarray:
+    """A row of packed words for each integer of at most `width` bits."""
+    size = max(1, -(-width // 64))
+    octets = b"".join(each.to_bytes(8 * size, "little") for each in integers)
+    return np.frombuffer(octets, np.uint64).reshape(len(integers), size).copy()
+
+
+def rows_in(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The position of each row in a table of distinct rows, or the table's length if it has none."""
+    return np.minimum(distinct_rows(np.vstack([table, rows]))[1][len(table) :], len(table))

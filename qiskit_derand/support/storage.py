@@ -19,6 +19,10 @@ FilePath = str | os.PathLike[str]
 _DTYPES = ("|u1", "<u8", "<i8", "<f8")
 
 
+class UnknownContent(ValueError):
+    """A file is sound, but holds something that this release does not know."""
+
+
 def encode_array(array: np.ndarray) -> dict[str, Any]:
     """An array as JSON data, bit for bit."""
     array = array.astype(array.dtype.newbyteorder("<") if array.dtype.kind != "i" else "<i8")
@@ -61,6 +65,8 @@ def loads(
         raise ValueError(f"{source} is damaged: its content does not match its checksum")
     try:
         return build(document["content"])
+    except UnknownContent as error:
+        raise ValueError(f"{source} {error}") from error
     except (KeyError, IndexError, TypeError, ValueError, zlib.error) as error:
         raise ValueError(f"{source} is damaged: {error!r}") from error
 

@@ -17,6 +17,7 @@ from noisy_devices import (
     hopping,
     noisy_aer,
 )
+from qiskit_derand import MitigationWarning
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -36,7 +37,8 @@ def test_the_value_is_right_and_its_error_bar_true(method, symmetries):
     assert_unbiased_and_honest(results, VALUE)
     about = json.loads(json.dumps(results[0].metadata))["mitigation"]
     assert about["unmitigated"] < VALUE - 0.08
-    assert about["method"] == method or method is True
+    assert set(about["parts"].values()) <= ({"twin", "zne"} if method is True else {method})
+    assert set(about["parts"]) == {"all-Z terms", "other terms"}
     assert {each.metadata["shots"] for each in results} == {16_384}
 
 
@@ -47,12 +49,28 @@ def test_rows_of_twirls_undo_a_coherent_error_with_a_true_error_bar():
     assert_unbiased_and_honest(results, np.sin(1.0))
 
 
-def test_the_twin_is_chosen_near_its_bit_string_and_folding_far_from_it():
-    options = {"backend": noisy_aer(), "mitigate_gates": True, "default_shots": 10**6}
-    near, far = (estimate(hopping(angle), HOPPING, **options) for angle in (0.02, 1.4))
-    assert near.metadata["mitigation"]["parts"]["all-Z terms"] == "twin"
+def mirrored():
+    """Far from any Clifford circuit on its way, though it ends in the zero state."""
+    half = QuantumCircuit(3)
+    for _ in range(3):
+        half.ry(0.7, range(3))
+        half.cz([0, 1], [1, 2])
+        half.rz(0.6, range(3))
+        half.barrier()
+    return half.compose(half.inverse())
+
+
+MAGNETISATION = SparsePauliOp(["IIZ", "IZI", "ZII"]) / 3
+
+
+def test_twins_are_chosen_where_they_feel_the_circuits_noise_and_folding_elsewhere():
+    options = {"backend": noisy_aer(0.01), "mitigate_gates": True, "default_shots": 200_000}
+    near = estimate(hopping(0.02), HOPPING, **options)
+    far = estimate(mirrored(), MAGNETISATION, **options)
+    assert near.metadata["mitigation"]["method"] == "twin"
     assert far.metadata["mitigation"]["method"] == "zne"
-    assert_within_error(far, exact(hopping(1.4), HOPPING))
+    assert_within_error(near, exact(hopping(0.02), HOPPING))
+    assert_within_error(far, 1)
 
 
 def test_terms_that_cancel_are_extrapolated_all_the_same():
@@ -67,21 +85,26 @@ def test_terms_that_cancel_are_extrapolated_all_the_same():
     assert result.data.stds < 0.02
 
 
-def test_a_forced_twin_that_does_not_exist_is_warned_of():
-    with pytest.warns(UserWarning, match="twin does not prepare one bit string"):
-        result = estimate(ghz(2), "XX", backend=noisy_aer(0.05), mitigate_gates="twin")
-    assert result.metadata["mitigation"]["method"] == "zne"
+def test_a_clifford_circuit_is_its_own_twin():
+    result = estimate(ghz(2), "XX", backend=noisy_aer(0.05), mitigate_gates="twin")
+    assert result.metadata["mitigation"]["method"] == "twin"
     assert_within_error(result, 1)
 
 
-def test_a_forced_twin_far_from_the_state_is_warned_of():
-    circuit = QuantumCircuit(2)
-    for _ in range(3):
-        circuit.ry(0.7, 0)
-        circuit.cx(1, 0)
-        circuit.rz(0.7, 0)
-    with pytest.warns(UserWarning, match="far from its Clifford twin"):
-        estimate(circuit, "IZ", backend=noisy_aer(), mitigate_gates="twin")
+def test_a_forced_twin_that_does_not_exist_is_warned_of():
+    with pytest.warns(MitigationWarning, match='"twin" cannot be used .* zne took its place'):
+        result = estimate(ghz(2), "XY", backend=noisy_aer(0.05), mitigate_gates="twin")
+    assert result.metadata["mitigation"]["method"] == "zne"
+    assert_within_error(result, 0)
+
+
+def test_the_bias_of_a_forced_twin_far_from_the_state_is_found():
+    options = {"backend": noisy_aer(), "mitigate_gates": "twin", "default_shots": 200_000}
+    with pytest.warns(MitigationWarning, match="may be larger than the error bar"):
+        result = estimate(mirrored(), MAGNETISATION, **options)
+    error = abs(result.data.evs - 1)
+    assert error > 5 * result.data.stds
+    assert result.metadata["mitigation"]["bias_estimate"] == pytest.approx(error, rel=0.4)
 
 
 @pytest.mark.parametrize("method", [True, "twin", "zne"])

@@ -20,7 +20,7 @@ from noisy_devices import (
     noisy_aer,
 )
 from qiskit_derand.backends.aer import noiseless
-from qiskit_derand.mitigation import selection
+from qiskit_derand.mitigation import measured
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -44,7 +44,7 @@ def test_shots_that_break_a_symmetry_are_dropped_and_counted():
 
 @pytest.mark.parametrize("widest", [12, 0], ids=["on all strings", "by sampling"])
 def test_readout_error_is_undone_before_selecting(monkeypatch, widest):
-    monkeypatch.setattr(selection, "_ALL_STRINGS_UP_TO", widest)
+    monkeypatch.setattr(measured, "_WIDEST_EXACT_IN_ONE_BASIS", widest)
     options = {"symmetries": ONE_PARTICLE, "mitigate_readout": True, "default_shots": 20_000}
     backend = noisy_aer(0.1, misread=0.07)
     results = [estimate(hopping(0.6), "IZ", backend=backend, seed=s, **options) for s in range(60)]

@@ -21,6 +21,7 @@ def shared_shots(job):
     """What a job paid for twins, and for readout calibrations."""
     job.result()
     new = [m for m in job.record._data.measurements if m.plan is None and not m.is_reused]
+    new = [m for m in new if m.is_final]
     return [sum(m.outcomes.shots[0] for m in new if bool(m.twin) == kind) for kind in (True, False)]
 
 

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
+from ...mitigation.plan import MitigationPlan
 from ...mitigation.readout import ReadoutCalibration
-from ...mitigation.recipe import MitigationPlan
 from ...planning.paper.counting import plan_from_shots
 from ...plans.estimates import evaluate
 from ...plans.plan_data import PlanData
@@ -23,16 +23,18 @@ from ..rounds import MeasurementRequest
 from .adaptive import planner_for
 from .planners import Pilot
 from .precision import MARGIN, MIN_MAIN, Guess, guessed_exposures, least_plan
-from .task import FEWEST_STEPS, READOUT_PILOT, Context, Request
+from .task import READOUT_PILOT, Context, Request
 
 
 class PlainTask:
     """A `Task` whose estimate is a fixed weighted sum of its shots."""
 
-    fewest_steps = FEWEST_STEPS
+    fixed_steps = None
 
-    def __init__(self, request: Request, context: Context, recipe: MitigationPlan | None) -> None:
-        self.request, self.mitigation = request, recipe
+    def __init__(
+        self, request: Request, context: Context, mitigation: MitigationPlan | None
+    ) -> None:
+        self.request, self.mitigation = request, mitigation
         self._settings, self._readout = context.settings, context.calibrators.readout
         self._guess = Guess.of(request.terms, context.settings.default_shots, request.precision)
         self.pilot_shots, self.least_shots = self._guess.z_shots, self._guess.least_shots

@@ -1,21 +1,23 @@
 """What the workflow asks of each parameter set."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
+from ...backends.error_rates import ErrorRates
 from ...backends.experiment import Experiment, State
 from ...circuits.compiler import Compiler
-from ...mitigation.recipe import MitigationPlan
+from ...circuits.pauli_group import PauliGroup
+from ...mitigation.plan import MitigationPlan
 from ...mitigation.symmetries import Symmetries
 from ...paulis.terms import Terms
 from ...plans.outcomes import Samples
 from ...plans.plan_data import PlanData
 from ...records.measurement import Measurement
 from ..budget import Budget, Demand
-from ..calibrators import Calibrator, Calibrators
+from ..calibrators import Calibrator, CalibratorPool
 from ..memory import Snapshot
 from ..rounds import MeasurementRequest
 from ..settings import Settings
@@ -38,6 +40,7 @@ class Request:
     reference: Samples | None
     symmetries: list[Symmetries]
     """Each way to read the declared ones."""
+    found_symmetries: PauliGroup = field(default_factory=PauliGroup)
 
     def order(
         self, state: State, plan: PlanData, is_final: bool, **details: Any
@@ -59,7 +62,9 @@ class Context:
     memory: Snapshot
     rng: np.random.Generator
     compiler: Compiler
-    calibrators: Calibrators
+    calibrators: CalibratorPool
+    fact: Callable[[str, Callable[[ErrorRates], Any]], Any]
+    """JSON data of this name about the device's errors, as it was when the call was first made."""
 
 
 class Task(Protocol):
@@ -70,8 +75,10 @@ class Task(Protocol):
     """Roughly what its pilot takes in one basis."""
     least_shots: float
     """A low guess of its whole cost, to refuse a pub before anything is spent."""
-    fewest_steps: int
-    """How many steps its main round should at least have."""
+
+    @property
+    def fixed_steps(self) -> int | None:
+        """How many shot steps its main round is to have. None for as few as cost no accuracy."""
 
     @property
     def mitigation(self) -> MitigationPlan | None: ...

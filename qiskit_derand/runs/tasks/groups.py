@@ -1,9 +1,11 @@
-"""The parts of an observable that are mitigated each in their own way."""
+"""The groups of an observable's terms that are each mitigated in their own way."""
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...paulis.terms import Terms
-from ...planning.cover import heaviest_first
+from ...planning.cover import completed, first_fit
 from .adaptive import planner_for
 from .planners import Planner
 from .precision import Guess
@@ -13,31 +15,35 @@ ALL_Z, OTHER, ALL = "all-Z terms", "other terms", "all terms"
 
 
 @dataclass(frozen=True, eq=False)
-class PlannedPart:
+class TermGroup:
     """Some of the terms, with a planner of their own."""
 
     name: str
     terms: Terms
     planner: Planner
-    groups: int
-    """How many qubit-wise commuting groups they form."""
+    bases: np.ndarray
+    """Few bases that measure all its terms."""
+    basis_of: np.ndarray
+    """One of those for each term."""
 
 
-def parts_for(request: Request, guess: Guess, context: Context) -> list[PlannedPart]:
-    """The all-Z terms stand apart and first, as every shot of their basis shows all symmetries."""
+def term_groups(request: Request, guess: Guess, context: Context) -> list[TermGroup]:
+    """The all-Z terms stand apart and first, as every shot of their basis shows all Z symmetries."""
     terms, cap = request.terms, context.settings.max_bases
-    if not terms.diagonal.any() or _groups(terms) == 1 or cap == 1:
+    if not terms.diagonal.any() or len(_cover(terms)[0]) == 1 or cap == 1:
         chosen = {ALL_Z if terms.diagonal.all() else ALL: terms}
     else:
         chosen = {ALL_Z: terms.subset(terms.diagonal), OTHER: terms.subset(~terms.diagonal)}
         context = replace(context, settings=replace(context.settings, max_bases=cap and cap - 1))
-    parts = []
+    groups = []
     for name, own in chosen.items():
         sizes = replace(guess, z_shots=0) if name == OTHER else guess
         planner = planner_for(replace(request, terms=own), sizes, context, may_recall=False)
-        parts.append(PlannedPart(name, own, planner, _groups(own)))
-    return parts
+        groups.append(TermGroup(name, own, planner, *_cover(own)))
+    return groups
 
 
-def _groups(terms: Terms) -> int:
-    return len(heaviest_first(terms.letters, terms.magnitudes))
+def _cover(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
+    order = np.argsort(-terms.magnitudes, kind="stable")
+    letters, basis_of = first_fit(terms.letters, order)
+    return completed(letters), basis_of[np.argsort(order)]

@@ -1,0 +1,164 @@
+"""A forecast from the decays of Pauli paths, for circuits whose faulty states cannot be simulated."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...circuits.folding import NoiseScale
+from ...support.bits import X, Z, pack
+from ..methods.base import WEAKEST_SIGNAL, Candidate, TwinQuery
+from ..readout import ReadoutCalibration
+from ..symmetries import SelectionRule
+from .faults import FaultTable, Source
+from .forecast import Forecast, Means, ShotValue, TrialPlan, pilot_means
+from .model import CircuitModel
+from .paths import MOST_SINES
+
+_CONVERGED = 0.1
+"""A string's paths give its mean if those left out weigh less than this."""
+
+_LEAST_SPREAD = 0.1
+_PATHS_AT_A_TIME = 4096
+
+
+class PathDecays:
+    """−log of what noise leaves of each path (columns) on each device (rows).
+
+    After the model's paths comes each string's path without sines, which stands in where a string
+    has no other.
+    """
+
+    def __init__(self, model: CircuitModel, faults: FaultTable, multipliers: np.ndarray) -> None:
+        self.model, self.faults, self._multipliers = model, faults, multipliers
+        paths, count = model.paths, len(model)
+        self.string = np.append(paths.string, np.arange(count))
+        sines = np.vstack([paths.sines, np.full((count, MOST_SINES), -1)])
+        masks = faults.masks(model.x[self.string], model.z[self.string], sines)
+        self.gates, self.preparation, self.readout, self.calibration = self.of(masks)
+        self.weights = np.pad(paths.weights, (0, count))
+        sizes = abs(self.weights) + np.append(1e-6 * paths.masses, np.full(count, 1e-30))
+        cells = np.arange(len(sizes)), self.string
+        self.mixture = csr_array((sizes / np.bincount(self.string, sizes)[self.string], cells))
+        """From values of paths to their mean for each string, by |weight|."""
+
+    def of(self, masks: np.ndarray) -> np.ndarray:
+        """For gates, preparation and readout, and what a calibration takes for readout beside it."""
+        faults, parts = self.faults, []
+        kinds = np.maximum(faults.sources, Source.IDLE) - Source.IDLE
+        totals = np.bincount(faults.location, faults.rates, len(kinds))
+        by_kind = np.zeros((4, *self._multipliers.shape))
+        by_kind[kinds, :, np.arange(len(kinds))] = self._multipliers.T
+        flips = (self._multipliers * totals)[:, faults.preparation]
+        by_kind[3][:, faults.readout] = flips / totals[faults.readout]
+        for first in range(0, len(masks), _PATHS_AT_A_TIME):
+            parts.append(by_kind @ faults.decays(masks[first : first + _PATHS_AT_A_TIME]).T)
+        return np.concatenate(parts, axis=2)
+
+    def by_string(self, values: np.ndarray) -> np.ndarray:
+        """Each string's mean of a value on its paths, and the median for those not tracked."""
+        means = values @ self.mixture
+        return np.append(means, np.median(means, axis=-1, keepdims=True), axis=-1)
+
+    @cached_property
+    def spread(self) -> float:
+        """How much the paths of one string differ in their decay, relative to it."""
+        means = self.gates[0] @ self.mixture
+        variances = (self.gates[0] - means[self.string]) ** 2 @ self.mixture
+        weights = self.model.magnitudes
+        return max(np.sqrt(weights @ variances / max(weights @ means**2, 1e-300)), _LEAST_SPREAD)
+
+
+class PathForecast(Forecast):
+    """Each mean is the sum of its paths. Where those are too many, the pilot gives its size."""
+
+    def __init__(
+        self,
+        trial: TrialPlan,
+        candidate: Candidate,
+        readout: ReadoutCalibration | None,
+        decays: PathDecays,
+    ) -> None:
+        super().__init__(trial, candidate, readout)
+        self._decays, self._model = decays, decays.model
+        self._acceptance = pilot_means(trial, candidate.rule, None)[1]
+
+    def noiseless(self) -> np.ndarray:
+        return self._sizes
+
+    def state(self, factor: float, rule: SelectionRule) -> Means:
+        decays, strings = self._decays, self.trial.strings
+        acceptance = self._acceptance if rule else 1.0
+        left = decays.readout if self.readout is None else -decays.calibration
+        gates = factor * decays.gates * _kept_by_selection(acceptance)
+        factors = np.exp(-gates - (decays.preparation + left) * _kept_by_selection(acceptance))
+        typical = decays.by_string(factors)[:, strings]
+
+        cells = np.arange(len(decays.string)), decays.string
+        weights = csr_array((decays.weights, cells), (len(decays.string), len(self._model) + 1))
+        summed = (
+            factors @ weights
+            + (self._sizes_by_string - weights.sum(axis=0)) * decays.by_string(factors)
+        )[:, strings]
+        means = np.where(self._is_converged, summed, self._sizes * typical)
+        # The paths that were left out decay faster or slower, and may add or cancel.
+        unknown = np.minimum(self._neglected, 1) * np.sinh(
+            decays.spread * decays.by_string(gates)[:, strings]
+        )
+        sides = np.sign(np.arange(len(means))) * (-1) ** np.arange(len(means))
+        means += sides[:, None] * typical * unknown * np.sign(self._sizes) / 2
+        return Means(means.clip(-1, 1), np.full(means.shape, max(acceptance**factor, 1e-6)))
+
+    def twins(self, query: TwinQuery) -> Means:
+        decays = self._decays.of(twin_masks(self._decays.faults, self.candidate, query))
+        factors = np.exp(-decays[:3].sum(axis=0) * _kept_by_selection(self._acceptance))
+        return Means(factors, np.full(factors.shape, self._acceptance))
+
+    def shot_value(self, scale: NoiseScale, slopes: np.ndarray) -> ShotValue:
+        return self.independent_value(scale, slopes)
+
+    @cached_property
+    def _neglected(self) -> np.ndarray:
+        model = self._model
+        neglected = model.paths.neglected if model.is_expanded else np.ones(len(model))
+        return np.append(neglected, 1.0)[self.trial.strings]
+
+    @property
+    def _is_converged(self) -> np.ndarray:
+        return self._neglected < _CONVERGED
+
+    @cached_property
+    def _sizes_by_string(self) -> np.ndarray:
+        model = self._model
+        summed = np.bincount(model.paths.string, model.paths.weights, len(model) + 1)
+        exact = model.noiseless_means(model.angles)
+        return np.where(np.isnan(exact), summed, exact)
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        decays, strings = self._decays, self.trial.strings
+        known = self._sizes_by_string[strings]
+        is_known = self._is_converged | (self._model.simulator is not None) & (
+            strings < len(self._model)
+        )
+        left = np.exp(-decays.by_string(decays.gates[0] + decays.readout[0])[strings])
+        seen = pilot_means(self.trial, SelectionRule(), None)[0] / left
+        guessed = np.where(np.isnan(seen), known, seen)
+        erased = np.maximum(abs(known), np.minimum(self._neglected, 1) / 2) * (
+            strings < len(self._model)
+        )
+        guessed = np.where(left < 2 * WEAKEST_SIGNAL, erased, guessed)
+        return np.where(is_known, known, guessed).clip(-1, 1)
+
+
+def twin_masks(faults: FaultTable, candidate: Candidate, query: TwinQuery) -> np.ndarray:
+    """Those of the paths that a query reads."""
+    twins = candidate.twins
+    assert twins is not None
+    has_x, has_z = pack(twins.bases != Z)[query.twin], pack(twins.bases != X)[query.twin]
+    return faults.masks(query.support & has_x, query.support & has_z, twins.sines[query.twin])
+
+
+def _kept_by_selection(acceptance: float) -> float:
+    """The share of a decay that selecting leaves: between all and none, so half is guessed."""
+    return 1.0 if acceptance >= 1 else 0.5
