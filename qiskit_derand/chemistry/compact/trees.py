@@ -17,7 +17,7 @@ _BEAM = 64
 _PLACEMENT_STEPS = 200
 # A candidate's score is in CNOTs. These say what counts, and were found by trial.
 _DISCOUNT, _LEAST_WEIGHT = 0.7, 0.1  # For each later rotation's distance.
-_PER_ROTATION, _PER_LIVE_WIRE, _PER_X_OR_Z = 10.0, 2.0, 0.5
+_PER_ROTATION, _PER_LIVE_WIRE = 20.0, 2.0
 
 
 class _Strings(NamedTuple):
@@ -136,7 +136,8 @@ def _search(
         moved = (masks.reshape(-1, len(rotations)) for masks in strings.after(controls, targets))
         (x, z), _ = _without_finished(_Strings(*moved), parameters)
         left = np.cumsum(x != 0, axis=1)
-        each = distances[x | z] + np.float32(_PER_X_OR_Z) * np.bitwise_count(x ^ z)
+        # One CNOT can gather both the X and the Z part of a string, but often moves only one.
+        each = (distances[x | z] + distances[x] + distances[z]) / 2
         scores = (each * weights[left]).sum(axis=1) + _PER_ROTATION * left[:, -1]
         scores += _PER_LIVE_WIRE * distances[np.bitwise_or.reduce(x, axis=1)]
         kept: list[int] = []
