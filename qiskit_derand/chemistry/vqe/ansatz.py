@@ -110,7 +110,7 @@ class AnsatzChooser:
 
     def depth(self, ansatz: Ansatz) -> Depth:
         ((preparation, _),) = self.device.compiler.prepare(ansatz.runnable, [ansatz.start])
-        faults = None if self.device.is_noiseless else self._rates.faults(preparation)
+        faults = None if self.device.is_noiseless else self._rates.faults(preparation.circuit)
         return Depth(preparation.circuit.num_nonlocal_gates(), faults or 0.0)
 
     def _compact(self) -> dict[str, Any]:
