@@ -168,7 +168,9 @@ class DerandomizedEstimator(BaseEstimatorV2):
     @property
     def options(self) -> Any:
         """IBM's options as attributes, such as `options.resilience_level`; read at each `run`."""
-        return vars(self)["options"] if "options" in vars(self) else self._ibm_options
+        if "options" in vars(self):
+            return vars(self)["options"]
+        return self._ibm_options
 
     @options.setter
     def options(self, options: Any) -> None:

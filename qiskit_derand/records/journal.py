@@ -28,7 +28,7 @@ from ..support.storage import FilePath
 from .coefficients import as_first_seen
 from .finished import Finished
 from .journal_file import JournalFile
-from .packed_json import packed, unpacked
+from .packed_json import packed_if_long, unpacked
 from .results import Report
 from .run_data import RunData
 
@@ -188,7 +188,7 @@ class _JournalledCall(Call):
         self, report: Report, data: RunData, job_ids: list[str], lessons: Callable[[], Any]
     ) -> None:
         end = Finished(report, data, job_ids, lessons())
-        self._book.put(f"result {self._name}", packed(end.to_json()))
+        self._book.put(f"result {self._name}", packed_if_long(end.to_json()))
 
     def abandon(self) -> None:
         self._release()
@@ -198,8 +198,7 @@ class _JournalledCall(Call):
         return saved and Receipt.from_json(unpacked(saved))
 
     def put(self, name: str, receipt: Receipt | None) -> None:
-        saved = receipt and receipt.to_json()
-        self._book.put(f"job {name}", packed(saved) if receipt and receipt.returned else saved)
+        self._book.put(f"job {name}", receipt and packed_if_long(receipt.to_json()))
 
     def settled(self, names: list[str]) -> None:
         key, self._rounds = f"round {self.run_id} {self._rounds}", self._rounds + 1

@@ -5,6 +5,7 @@ A part holds the array's lowest bytes, then the next ones, up to the last that a
 """
 
 import base64
+import json
 import zlib
 from typing import Any
 
@@ -13,6 +14,8 @@ import numpy as np
 from ..support.storage import decode_array, encode_array
 
 _ARRAY, _PACKED_ARRAY = {"dtype", "shape", "zlib_base64"}, {"dtype", "shape", "part"}
+_WORTH_PACKING = 8000
+"""Characters of JSON. Less would shrink little, and slow the quickest calls."""
 
 
 def packed(data: Any) -> dict[str, Any]:
@@ -33,6 +36,10 @@ def packed(data: Any) -> dict[str, Any]:
     rest = _mapped(data, _ARRAY, moved)
     text = base64.b64encode(b"".join([*block, compressor.flush()])).decode()
     return {"packed": rest, "parts": parts, "zlib_base64": text}
+
+
+def packed_if_long(data: Any) -> Any:
+    return packed(data) if len(json.dumps(data)) > _WORTH_PACKING else data
 
 
 def unpacked(saved: Any) -> Any:
