@@ -14,7 +14,7 @@ from qiskit_ibm_runtime.fake_provider import FakeBoston
 
 from qiskit_derand import DerandomizedEstimator, MitigationWarning
 
-SHOTS, AERS_SHOTS = 200_000, 20
+SHOTS = 200_000
 SIZES = [(12, 4), (14, 8), (16, 12)]
 
 
@@ -37,12 +37,15 @@ def chain(width):
     return SparsePauliOp.from_sparse_list(pairs, width)
 
 
-def aers_seconds(backend, circuit):
-    """For one shot, without the time for loading the noise model."""
-    measured = circuit.copy()
+def aers_seconds(backend, circuit, width):
+    """CPU time for one more shot, so that loading the noise model does not count."""
+    measured, shots, seconds = circuit.copy(), 2 ** (21 - width), []
     measured.measure_active()
-    result = backend.run(measured, shots=AERS_SHOTS, max_parallel_threads=1).result()
-    return result.results[0].time_taken / AERS_SHOTS
+    for count in (1, 1 + shots):
+        start = time.process_time()
+        backend.run(measured, shots=count, max_parallel_threads=1).result()
+        seconds.append(time.process_time() - start)
+    return (seconds[1] - seconds[0]) / shots
 
 
 def our_seconds(backend, circuit, observable, method):
@@ -63,10 +66,10 @@ def main():
         circuit = transpile(excitations(width, rank), backend, seed_transpiler=0)
         observable, theirs = (
             chain(width).apply_layout(circuit.layout),
-            aers_seconds(backend, circuit),
+            aers_seconds(backend, circuit, width),
         )
         ours = np.array([our_seconds(backend, circuit, observable, each) for each in (True, "zne")])
-        cells = [f"{1e6 * each:.1f} µs ({theirs / each:,.0f}×)" for each in ours]
+        cells = [f"{1e6 * each:.1f} µs ({round(theirs / each, -2):,.0f}×)" for each in ours]
         sizes = f"{width} | {rank} | {circuit.count_ops()['cz']}"
         print(f"| {sizes} | {1e3 * theirs:.0f} ms | {' | '.join(cells)} |", flush=True)
 
