@@ -29,7 +29,7 @@ def tilt(width, seed, power):
 
 
 def everything(entangler):
-    names = ["rz", "sx", "x", "id", "delay"]
+    names = ["rz", "sx", "x", "id", "delay", "measure"]
     damping = noise.amplitude_damping_error(0.02)
     single = {name: tilt(1, seed, 0.08).compose(damping) for seed, name in enumerate(names)}
     return single | {entangler: tilt(2, 9, 0.15)}
@@ -85,6 +85,9 @@ def chances_of_rows(backend, compiler, state, basis, rng):
     """The exact distribution of each of many twirls, with its flips undone."""
     template = template_for(state.preparation, state.qubits, compiler)
     circuit = template.circuit.remove_final_measurements(inplace=False)
+    if misreading := backend.options.noise_model._default_quantum_errors.get("measure"):
+        for qubit in state.qubits.tolist():
+            circuit.append(misreading, [qubit])
     circuit.save_probabilities(state.qubits.tolist())
     bases = np.tile(basis, (TWIRLS, 1))
     angles, undone = state.preparation.twirl.draw(state.angles, state.qubits, bases, 0, rng)

@@ -51,9 +51,10 @@ class _Group:
         is_pauli = self.noise.neglected <= tolerance * self.noise.faults + _ROUNDING
         self.has_trajectories = is_pauli and all(gate.is_clifford_or_rz for gate in group.gates)
         self._averages_apart = group.is_twirled and is_pauli
-        self.matrix_seconds = math.inf, math.inf
+        self.evolving_seconds = self.basis_seconds = math.inf
         if has_frames or self._averages_apart or not group.is_twirled:
-            self.matrix_seconds = matrix_seconds(group, has_frames and not is_pauli)
+            with_frames = has_frames and not is_pauli
+            self.evolving_seconds, self.basis_seconds = matrix_seconds(group, with_frames)
 
     @cached_property
     def pauli_circuit(self) -> PauliCircuit:
@@ -100,16 +101,15 @@ class NoisyExecutor(Simulator):
         """Whether a state has a quick method, so that Aer need not run it."""
         if (analysis := self._analysis(state)) is None:
             return False
-        fits = all(math.isfinite(each.matrix_seconds[0]) for each in analysis.groups)
+        fits = all(math.isfinite(each.evolving_seconds) for each in analysis.groups)
         return fits or math.isfinite(self._method(state, 1, 1).seconds)
 
     def seconds(self, experiments: Sequence[Experiment]) -> float:
         """About how long `run` takes on one core."""
         each = [self._method(e.state, e.total, len(e.bases)).seconds for e in experiments]
         left = [e for e, seconds in zip(experiments, each, strict=True) if math.isinf(seconds)]
-        return sum(filter(math.isfinite, each)) + aer_seconds(
-            self._backend, self._compiler, left, 1
-        )
+        by_aer = aer_seconds(self._backend, self._compiler, left, row_shots=1)
+        return by_aer + sum(filter(math.isfinite, each))
 
     def run(
         self,
@@ -149,10 +149,9 @@ class NoisyExecutor(Simulator):
             return _Method([], [], math.inf)
 
         def by_matrix(groups: list[_Group]) -> float:
-            costs = [
-                (each.matrix_seconds, self._matrices.get(_key(state, each))) for each in groups
-            ]
-            return sum(bases * basis + (0 if known else new) for (new, basis), known in costs)
+            new = [each for each in groups if self._matrices.get(_key(state, each)) is None]
+            evolving = sum(each.evolving_seconds for each in new)
+            return evolving + bases * sum(each.basis_seconds for each in groups)
 
         if state.preparation.twirl is None and by_matrix(analysis.groups) < _NOT_WORTH_COMPILING:
             return _Method([], analysis.groups, by_matrix(analysis.groups))
@@ -172,7 +171,7 @@ class NoisyExecutor(Simulator):
         return _Method(chosen, matrices, seconds + by_matrix(matrices))
 
     def _analysis(self, state: State) -> _Analysis | None:
-        """Kept with the circuit, so that later calls find it. None if there is none."""
+        """Kept with the circuit for later calls. None if only Aer can run the circuit."""
         preparation, qubits = state.preparation, state.qubits.tobytes()
         key = "noise", qubits, self._twirls_readout, self._noise.key
         known = preparation.derived.get(key)

@@ -117,9 +117,8 @@ def sample_shot_by_shot(
             angles, undone = twirl.draw(angles, state.qubits, np.repeat(some, 2, axis=0), 0, rng)
             angles, undone = angles[::2], undone[::2]
         pub = template.circuit, template.rows(angles, some, flips ^ undone)
-        (result,) = (
-            SamplerV2.from_backend(backend, seed=fresh_seed(rng)).run([pub], shots=1).result()
-        )
+        sampler = SamplerV2.from_backend(backend, seed=fresh_seed(rng))
+        (result,) = sampler.run([pub], shots=1).result()
         bits.append(pack(result.data[template.register].to_bool_array("little")[:, 0] ^ flips))
     by_basis = np.split(np.vstack(bits), experiment.shots.cumsum()[:-1])
     return Outcomes.join([Samples(each, np.ones(len(each), int)).merged() for each in by_basis])

@@ -28,7 +28,7 @@ _LIKELIEST_FAULT = 1 - 1e-15
 
 # Measured on one core. They choose a method and predict a wait, and change no distribution.
 _SECONDS_PER_CALL = 2e-4
-_SECONDS_PER_SHOT_AND_QUBIT = 3e-8
+_SECONDS_PER_SHOT, _SECONDS_PER_SHOT_AND_QUBIT = 1.2e-7, 3e-8
 _SECONDS_PER_AMPLITUDE = 2.5e-9
 _SECONDS_PER_ROTATION = 8e-8
 
@@ -85,9 +85,8 @@ class Trajectories:
         """About how long `sample` takes. Infinite if the state is too large."""
         if self.rank > kernels.MAX_RANK:
             return math.inf
-        seconds = _SECONDS_PER_CALL + shots * _SECONDS_PER_SHOT_AND_QUBIT * (
-            self._circuit.width + 4
-        )
+        per_shot = _SECONDS_PER_SHOT + _SECONDS_PER_SHOT_AND_QUBIT * self._circuit.width
+        seconds = _SECONDS_PER_CALL + shots * per_shot
         if not (count := len(self._phasors)):
             return seconds
         faults = self._circuit.hazards[-1:].sum()
@@ -98,9 +97,8 @@ class Trajectories:
         states = batches + min(states, batches * 2.0 ** min(count, 64))
         distributions = min(states * bases, shots * (1 - clean) + bases)
         amplitudes = states * self._amplitudes * (1 + faults) + distributions * 2.0**self.rank * 4
-        return (
-            seconds + amplitudes * _SECONDS_PER_AMPLITUDE + states * count * _SECONDS_PER_ROTATION
-        )
+        seconds += amplitudes * _SECONDS_PER_AMPLITUDE
+        return seconds + states * count * _SECONDS_PER_ROTATION
 
     @cached_property
     def _amplitudes(self) -> float:
@@ -119,28 +117,18 @@ class Trajectories:
         columns, outcomes = circuit.columns, np.zeros((shots, words), np.int64)
         bases = np.ascontiguousarray(bases, np.uint8)
         measured = kernels.measurements(self._ends, columns, bases, self._span, words)
-        misreads = np.ascontiguousarray(
-            circuit.misreads[np.arange(len(columns)), bases[:, columns]]
-        )
-        products, reversed_ = kernels.draw_faults(
+        misreads = circuit.misreads[np.arange(len(columns)), bases[:, columns]].copy("C")
+        products, reversals = kernels.draw_faults(
             circuit.hazards, circuit.chances, self._faults, self._earlier, self._axes, shots, rng
         )
-        order = np.lexsort(reversed_.T) if len(self._phasors) else np.arange(shots)
+        order = np.lexsort(reversals.T) if len(self._phasors) else np.arange(shots)
         size = math.ceil(shots * _SECONDS_PER_CHUNK / self.seconds(shots, len(bases)))
         streams = [rng] if size >= shots else rng.spawn(math.ceil(shots / size))
-        shared = (
-            basis_of,
-            products,
-            reversed_,
-            self._rotations,
-            self._phasors,
-            self.rank,
-            measured,
-            misreads,
-        )
+        state = self._rotations, self._phasors, self.rank
+        shared = basis_of, products, reversals, *state, measured, misreads, columns
 
         def work(chunk: slice) -> None:
-            kernels.sample(order[chunk], *shared, columns, streams[chunk.start // size], outcomes)
+            kernels.sample(order[chunk], *shared, streams[chunk.start // size], outcomes)
 
         in_chunks(work, shots, size)
         return outcomes.view(np.uint64)
@@ -151,6 +139,7 @@ def sample_trajectories(
 ) -> Outcomes:
     """Measure independent groups of qubits `shots[b]` times in each basis b."""
     ends = shots.cumsum()
+    # A row is a basis's index and an outcome.
     rows, counts = np.zeros((0, 1 + (bases.shape[1] + 63) // 64), np.uint64), np.zeros(0, np.int64)
     for first in steps(range(0, ends[-1], _SHOTS_AT_A_TIME)):
         batch = np.arange(first, min(first + _SHOTS_AT_A_TIME, ends[-1]))

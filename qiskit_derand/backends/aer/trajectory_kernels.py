@@ -179,7 +179,7 @@ def draw_faults(
     """
     length = axes.shape[1]
     products = np.zeros((shots, length), np.int64)
-    reversed_ = np.zeros((shots, len(axes) // 64 + 1), np.int64)
+    reversals = np.zeros((shots, len(axes) // 64 + 1), np.int64)
     for shot in range(shots if len(hazards) else 0):
         site = _bisect(hazards, len(hazards), -math.log1p(-rng.random()))
         while site < len(hazards):
@@ -190,10 +190,10 @@ def draw_faults(
             first = earlier[site]
             site = _bisect(hazards, len(hazards), hazards[site] - math.log1p(-rng.random()))
             for index in range(first, earlier[site] if site < len(hazards) else len(axes)):
-                reversed_[shot, index // 64] |= (
+                reversals[shot, index // 64] |= (
                     _anticommute(products, shot, axes, index) << index % 64
                 )
-    return products, reversed_
+    return products, reversals
 
 
 @kernel
@@ -201,7 +201,7 @@ def sample(
     order: np.ndarray,
     basis_of: np.ndarray,
     products: np.ndarray,
-    reversed_: np.ndarray,
+    reversals: np.ndarray,
     rotations: np.ndarray,
     phasors: np.ndarray,
     rank: int,
@@ -223,10 +223,10 @@ def sample(
     strings, small, flips = measured[0][0], measured[1][0], measured[2][0]
     for shot in order:
         basis, is_new = basis_of[shot], last < 0
-        for word in range(reversed_.shape[1]):
-            is_new |= reversed_[shot, word] != reversed_[last, word]
+        for word in range(reversals.shape[1]):
+            is_new |= reversals[shot, word] != reversals[last, word]
         if is_new:
-            kept, sums = merged(rotations, phasors, reversed_[shot])
+            kept, sums = merged(rotations, phasors, reversals[shot])
             _rotate(state, kept, sums, kinds)
         if is_new or basis != basis_of[last]:
             strings, small, flips = measured[0][basis], measured[1][basis], measured[2][basis]
@@ -251,7 +251,7 @@ def sample(
 
 @kernel
 def merged(
-    rotations: np.ndarray, phasors: np.ndarray, reversed_: np.ndarray
+    rotations: np.ndarray, phasors: np.ndarray, reversals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A shot's rotations and phasors, in an order that takes few passes over the state.
 
@@ -262,7 +262,7 @@ def merged(
     for index in range(len(rotations)):
         x, z, power = rotations[index, 0], rotations[index, 1], rotations[index, 2]
         phasor, place, same = phasors[index], -1, -1
-        if (power >> 1 ^ reversed_[index // 64] >> index % 64) & 1:
+        if (power >> 1 ^ reversals[index // 64] >> index % 64) & 1:
             phasor = phasor.conjugate()
         for other in range(count - 1, max(count - _LOOK_BACK, 0) - 1, -1):
             if kept[other, 0] == x and kept[other, 1] == z:
