@@ -12,7 +12,6 @@ _QISKIT = "https://quantum.cloud.ibm.com/docs/api/qiskit"
 _QISKIT_MODULES = ("circuit", "primitives", "providers", "quantum_info", "transpiler")
 _NUMPY = "https://numpy.org/doc/stable/reference"
 _OTHER_PAGES = {
-    "EstimatorPubLike": f"{_QISKIT}/primitives",
     "ObservablesArrayLike": f"{_QISKIT}/primitives",
     "Batch": f"{_QISKIT}-ibm-runtime/batch",
     "Session": f"{_QISKIT}-ibm-runtime/session",
@@ -23,15 +22,15 @@ _OTHER_PAGES = {
 }
 
 # For parameters that the source leaves as `Any`, such as those whose types are IBM's optional
-# ones, and for Qiskit's aliases, which would be spelled out over many lines.
+# ones.
 _DEVICE = "BackendV2 | Session | Batch | None"
 _TYPES = {
     "backend": _DEVICE,
     "mode": _DEVICE,
     "options": "EstimatorOptions | dict | None",
+    "options property": "EstimatorOptions",
     "symmetries": "Iterable[tuple[SparsePauliOp | Pauli | str, float]] | None",
     "observables": "ObservablesArrayLike",
-    "pubs": "Iterable[EstimatorPubLike]",
     "jobs": "Iterable[RuntimeJobV2 | BasePrimitiveJob]",
     "molecule_options": "object",
 }
@@ -40,8 +39,9 @@ _TYPES = {
 def _name_types(app, function, is_bound):
     annotations = getattr(function, "__annotations__", {})
     for name, annotation in annotations.items():
-        if name in _TYPES and (name == "pubs" or "Any" in str(annotation)):
-            annotations[name] = _TYPES[name]
+        key = f"{function.__name__} property" if name == "return" else name
+        if key in _TYPES and "Any" in str(annotation):
+            annotations[name] = _TYPES[key]
 
 
 def _address(name):

@@ -1,32 +1,33 @@
-"""What the lines of an FCIDUMP file mean: spin blocks, omitted integrals and the core energy.
+"""What the lines of an FCIDUMP file mean: its spin blocks, and whether it is whole.
 
 PySCF's reader stops at a blank line, takes an orbital energy for the core energy, mixes the blocks
 of an unrestricted file and takes complex orbitals for real ones, all without a word.
 """
 
-import functools
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_derand.chemistry.electrons.complex_orbitals import in_real_orbitals
 from qiskit_derand.chemistry.electrons.integrals import (
     Integrals,
     UnrestrictedIntegrals,
     check_orbital_count,
 )
 from qiskit_derand.chemistry.electrons.unrestricted import without_needless_spin
+from qiskit_derand.chemistry.formats.fcidump_tensors import (
+    MIXED_SPINS,
+    ONE_BODY,
+    agree,
+    checked_tensor,
+    filled_tensor,
+    made_real,
+    omits_zeros,
+    two_body_tensor,
+)
 from qiskit_derand.chemistry.formats.fcidump_text import FcidumpHeader, IntegralLines, parse_lines
 
-_AGREEMENT = 1e-6  # In Hartree, between two lines for the same integral.
 _MOLPRO_SEPARATORS = 5
-
-# Orders of the indices that leave a real integral as it is.
-_ONE_BODY = ("pq", "qp")
-_COMPLEX_ORBITALS = ("pqrs", "rspq", "qpsr", "srqp")
-_MIXED_SPINS = ("pqrs", "qprs", "pqsr", "qpsr")
-_REAL_ORBITALS = (*_MIXED_SPINS, "rspq", "srpq", "rsqp", "srqp")
 
 
 class _SpinBlocks(NamedTuple):
@@ -52,11 +53,11 @@ def parse_integrals(text: str, header: FcidumpHeader) -> Integrals:
         size, blocks = _spin_orbital_blocks(lines, header)
     else:
         _warn_of_spin_orbitals(lines, header)
-        one_body = _tensor(lines.of_rank(2), header.orbitals, _ONE_BODY)
-        two_body, is_complex = _two_body(lines.of_rank(4), header.orbitals, header)
+        one_body = checked_tensor(lines.of_rank(2), header.orbitals, ONE_BODY)
+        two_body, is_complex = two_body_tensor(lines.of_rank(4), header.orbitals, header)
         core = _core_energy(constants, [one_body], two_body)
         if is_complex:
-            one_body, two_body = _made_real(one_body, two_body)
+            one_body, two_body = made_real(one_body, two_body)
         return Integrals(one_body, two_body, core)
     return _unrestricted(blocks, size, constants, header)
 
@@ -130,108 +131,28 @@ def _spin_orbital_blocks(lines: IntegralLines, header: FcidumpHeader) -> tuple[i
 def _unrestricted(
     blocks: _SpinBlocks, size: int, constants: np.ndarray, header: FcidumpHeader
 ) -> Integrals:
-    one_body = [_tensor(block, size, _ONE_BODY) for block in blocks[3:]]
+    one_body = [checked_tensor(block, size, ONE_BODY) for block in blocks[3:]]
     (alpha, is_complex), (beta, is_beta_complex) = (
-        _two_body(block, size, header) for block in blocks[:2]
+        two_body_tensor(block, size, header) for block in blocks[:2]
     )
-    mixed = _filled(blocks.mixed, size, _MIXED_SPINS)
+    mixed = filled_tensor(blocks.mixed, size, MIXED_SPINS)
     if not alpha.any():  # A Hubbard model needs no repulsion between equal spins.
-        is_complex = _omits_zeros(blocks.mixed, mixed, header)
+        is_complex = omits_zeros(blocks.mixed, mixed, header)
     core = _core_energy(constants, one_body, alpha)
     if not (is_complex or is_beta_complex):
-        mixed = _tensor(blocks.mixed, size, _MIXED_SPINS)
+        mixed = checked_tensor(blocks.mixed, size, MIXED_SPINS)
         both = UnrestrictedIntegrals(one_body[0], alpha, core, one_body[1], beta, mixed)
         return without_needless_spin(
             both.with_spins_exchanged() if (header.spin or 0) < 0 else both
         )
-    mixed = _tensor(blocks.mixed, size, ("pqrs", "qpsr"))
+    mixed = checked_tensor(blocks.mixed, size, ("pqrs", "qpsr"))
     # Between equal spins, only the part that changes sign with an exchange has any effect.
     excess = (block - mixed for block in (alpha, beta))
-    if not _agree(*one_body) or not all(_agree(each, each.swapaxes(1, 3)) for each in excess):
+    if not agree(*one_body) or not all(agree(each, each.swapaxes(1, 3)) for each in excess):
         raise ValueError(
             "the orbitals are complex and differ between α and β; dump real or restricted ones"
         )
-    return Integrals(*_made_real(one_body[0], mixed), core)
-
-
-def _agree(first: np.ndarray, second: np.ndarray) -> bool:
-    return np.allclose(first, second, 0, _AGREEMENT)
-
-
-def _filled(lines: IntegralLines, size: int, orders: tuple[str, ...]) -> np.ndarray:
-    """Each value at all these orders of its indices. Of lines that overlap, the last holds."""
-    shape = (size,) * len(orders[0])
-
-    def places(indices: np.ndarray, order: str) -> np.ndarray:
-        return np.ravel_multi_index([indices[:, "pqrs".index(name)] for name in order], shape)
-
-    first = functools.reduce(np.minimum, (places(lines.indices, order) for order in orders))
-    tensor = np.zeros(shape)
-    tensor.put(first, lines.values)
-    values = tensor.take(first)
-    for order in orders:
-        tensor.put(places(lines.indices, order), values)
-    return tensor
-
-
-def _tensor(lines: IntegralLines, size: int, orders: tuple[str, ...]) -> np.ndarray:
-    tensor = _filled(lines, size, orders)
-    differs = abs(tensor[*lines.indices.T] - lines.values) > _AGREEMENT
-    if differs.any():
-        raise ValueError(
-            f"the integral {' '.join(map(str, lines.indices[differs.argmax()] + 1))} has two "
-            "different values; only a Hermitian Hamiltonian with real, symmetric integrals in "
-            "chemists' index order can be read"
-        )
-    return tensor
-
-
-def _two_body(lines: IntegralLines, size: int, header: FcidumpHeader) -> tuple[np.ndarray, bool]:
-    """(pq|rs), and whether its orbitals are complex, so that (qp|rs) is another integral."""
-    tensor = _filled(lines, size, _REAL_ORBITALS)
-    if _agree(tensor[*lines.indices.T], lines.values) and not _omits_zeros(lines, tensor, header):
-        return tensor, False
-    return _tensor(lines, size, _COMPLEX_ORBITALS), True
-
-
-def _omits_zeros(lines: IntegralLines, as_real: np.ndarray, header: FcidumpHeader) -> bool:
-    """Whether (pq|pq) is left out because momentum forbids it, not because it equals (pq|qp).
-
-    The exchange integral (pq|qp) is never the smaller of the two, and is never forbidden.
-    """
-    p, q, r, s = lines.indices.T
-    is_large = (abs(lines.values) > _AGREEMENT) & (p != q)
-    exchange, pair_hop = np.zeros((2, len(as_real), len(as_real)), dtype=bool)
-    for listed, rows in [(exchange, (p == s) & (q == r)), (pair_hop, (p == r) & (q == s))]:
-        listed[p[rows & is_large], q[rows & is_large]] = True
-        listed |= listed.T
-    omitted = exchange & ~pair_hop
-    # A law that forbids (pq|pq) forbids (pq|rr) too.
-    is_coupled = abs(np.einsum("pqrr->pqr", as_real)).max(axis=2) > _AGREEMENT
-    if (pair_hop & ~exchange).any() or not omitted.any() or is_coupled[omitted].any():
-        return False
-    # Plane waves, and an orbital and its conjugate, have the same density.
-    coulomb = np.einsum("pprr->pr", as_real)
-    same_density = abs(coulomb[:, None] - coulomb).max(axis=2) < _AGREEMENT
-    return bool(header.has_momenta or pair_hop.any() or same_density[omitted].any())
-
-
-def _made_real(one_body: np.ndarray, two_body: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    real = in_real_orbitals(one_body, two_body)
-    if real is None:
-        worst = np.unravel_index(abs(two_body - two_body.swapaxes(0, 1)).argmax(), two_body.shape)
-        p, q, r, s = np.add(worst, 1)
-        raise ValueError(
-            f"({p} {q}|{r} {s}) and ({q} {p}|{r} {s}) have two different values, so the integrals "
-            "lack the symmetry of real orbitals in chemists' index order. Complex orbitals can be "
-            "read only if each comes with its conjugate, at the same energy"
-        )
-    warnings.warn(
-        "the orbitals are complex, so each conjugate pair was combined into two real orbitals; "
-        "the exact energies stay the same unless an active space parts a pair",
-        stacklevel=2,
-    )
-    return real
+    return Integrals(*made_real(one_body[0], mixed), core)
 
 
 def _core_energy(constants: np.ndarray, one_body: list[np.ndarray], two_body: np.ndarray) -> float:
@@ -259,8 +180,8 @@ def _is_molecular(two_body: np.ndarray) -> bool:
     coulomb, exchange = np.einsum("ppqq->pq", two_body), np.einsum("pqqp->pq", two_body)
     apart = ~np.eye(len(coulomb), dtype=bool)
     is_on_sites = not exchange[apart].any()
-    is_contact = _agree(coulomb, exchange)  # An on-site repulsion, in any orbitals.
-    is_plane_waves = _agree(coulomb, coulomb[0, 0]) or coulomb[apart].max(initial=0) <= 0
+    is_contact = agree(coulomb, exchange)  # An on-site repulsion, in any orbitals.
+    is_plane_waves = agree(coulomb, coulomb[0, 0]) or coulomb[apart].max(initial=0) <= 0
     # An impurity has Hund's exchange and no other mixing, and its bath has no repulsion.
     is_impurity = not coulomb.all() and not np.einsum("pqrr->pq", two_body)[apart].any()
     return not (is_on_sites or is_contact or is_plane_waves or is_impurity)
