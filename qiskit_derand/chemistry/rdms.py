@@ -17,6 +17,7 @@ from qiskit_derand.chemistry.molecule import Molecule
 from qiskit_derand.chemistry.qubits.density_operators import DensityOperators, density_operators
 
 MAX_ORBITALS = 12
+MAX_ROTATED_ORBITALS = 8  # Their entries have five million coefficients in all.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ def measure_rdms(
             precision or shots.
 
     Raises:
-        ValueError: If the circuit or the values do not fit, or there are over 12 active orbitals.
+        ValueError: If the circuit or the values do not fit, or there are too many orbitals.
     """
     _check(molecule, circuit, parameter_values)
     operators = rdm_operators(molecule)
@@ -108,6 +109,12 @@ def rdm_operators(molecule: Molecule) -> DensityOperators:
     orbitals, active = molecule._integrals.orbitals, sorted(molecule.active_space[1])
     if orbitals is None or isinstance(molecule._orbitals, MolecularOrbitals):
         return density_operators(molecule._mapper, molecule._sector, np.eye(len(active)))
+    if np.count_nonzero(orbitals) > len(active) > MAX_ROTATED_ORBITALS:
+        raise ValueError(
+            f"the {len(active)} given orbitals were rotated into Hartree-Fock orbitals, and "
+            f"density matrices can be rotated back for at most {MAX_ROTATED_ORBITALS}; give the "
+            "integrals in Hartree-Fock orbitals"
+        )
     return density_operators(molecule._mapper, molecule._sector, orbitals[active])
 
 

@@ -113,6 +113,14 @@ def test_what_does_not_fit_is_refused():
         measure_rdms(EXACT, molecule.ansatz, molecule)
 
 
+@pytest.mark.filterwarnings("ignore:the given orbitals")
+def test_too_many_rotated_orbitals_are_refused():
+    sites = "".join(f"4 {i} {i} {i} {i}\n-1 {i} {i % 9 + 1} 0 0\n" for i in range(1, 10))
+    molecule = Molecule(f"&FCI NORB=9,NELEC=2 /\n{sites}0 0 0 0 0")
+    with pytest.raises(ValueError, match="rotated back for at most 8"):
+        measure_rdms(EXACT, molecule, QuantumCircuit(18))
+
+
 def test_ffsims_circuits_fit_its_molecular_data():
     import ffsim
 
