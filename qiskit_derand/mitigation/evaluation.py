@@ -109,7 +109,7 @@ def _twin_variances(outcomes: Outcomes, users: list[tuple[MeasuredGroup, Estimat
     for first in range(0, count, step):
         part = slice(first, first + step)
         influences = sum(
-            data.twin_influences(each.twin_query, each.twin_slopes[part])
+            data.twin_influences(each.twin_query, each.twin_slopes()[part])
             for data, each in users
             if each.twin_query is not None and each.twin_slopes is not None
         )

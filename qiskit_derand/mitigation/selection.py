@@ -5,6 +5,7 @@ symmetry as well as break a good one. That gives each string a weight, some of t
 """
 
 import zlib
+from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -106,33 +107,33 @@ def _chunks(strings: int, masks: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, strings, size)]
 
 
-class _Undo:
+class _Undo(Protocol):
     """A linear map from the samples to `strings`, and its transpose."""
 
     strings: np.ndarray
-    _matrix: csr_array
+
+    def forward(self, chances: np.ndarray) -> np.ndarray: ...
+
+    def backward(self, values: np.ndarray) -> np.ndarray: ...
+
+
+class _Nothing:
+    def __init__(self, samples: Samples) -> None:
+        first, self._index = distinct_rows(samples.bits)
+        self.strings = samples.bits[first]
 
     def forward(self, chances: np.ndarray) -> np.ndarray:
-        return chances @ self._matrix
+        return np.bincount(self._index, chances)
 
     def backward(self, values: np.ndarray) -> np.ndarray:
-        return self._matrix @ values
-
-    def _link(self, rows: np.ndarray, bits: np.ndarray, weights: np.ndarray) -> None:
-        first, column = distinct_rows(bits)
-        self.strings, self._matrix = bits[first], csr_array((weights, (rows, column)))
+        return values[self._index]
 
 
-class _Nothing(_Undo):
-    def __init__(self, samples: Samples) -> None:
-        self._link(np.arange(len(samples.bits)), samples.bits, np.ones(len(samples.bits)))
-
-
-class _Exactly(_Undo):
+class _Exactly:
     """The inverse of each qubit's flips, on all strings."""
 
     def __init__(self, samples: Samples, factors: np.ndarray) -> None:
-        self.strings = np.arange(2 ** len(factors), dtype=np.uint64)[:, None]
+        self.strings: np.ndarray = np.arange(2 ** len(factors), dtype=np.uint64)[:, None]
         self._index, self._factors = samples.bits[:, 0].astype(int), factors
 
     def forward(self, chances: np.ndarray) -> np.ndarray:
@@ -148,7 +149,7 @@ class _Exactly(_Undo):
         return vector
 
 
-class _BySampling(_Undo):
+class _BySampling:
     """The same on average: each shot counts as it is, and once more with some bits flipped."""
 
     def __init__(self, samples: Samples, factors: np.ndarray) -> None:
@@ -165,11 +166,17 @@ class _BySampling(_Undo):
             rng.random((len(shot), len(chance))) < chance
         )
         signs = np.where(flips, np.sign(flip), np.sign(stay)).prod(axis=1)
-        self._link(
-            np.append(np.arange(len(samples.counts)), shot),
-            np.vstack([samples.bits, samples.bits[shot] ^ pack(flips)]),
-            np.append(
-                np.full(len(samples.counts), stay.prod()),
-                signs * sizes.prod() * firsts.sum() / samples.counts[shot],
-            ),
+        rows = np.append(np.arange(len(samples.counts)), shot)
+        bits = np.vstack([samples.bits, samples.bits[shot] ^ pack(flips)])
+        weights = np.append(
+            np.full(len(samples.counts), stay.prod()),
+            signs * sizes.prod() * firsts.sum() / samples.counts[shot],
         )
+        distinct, column = distinct_rows(bits)
+        self.strings, self._matrix = bits[distinct], csr_array((weights, (rows, column)))
+
+    def forward(self, chances: np.ndarray) -> np.ndarray:
+        return chances @ self._matrix
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        return self._matrix @ values

@@ -11,7 +11,7 @@ A method serves one group of terms, and answers three questions:
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -89,8 +89,8 @@ class Estimate:
     slopes: dict[NoiseScale, np.ndarray]
     """The derivative of its observable by each entry's mean."""
     twin_query: TwinQuery | None = None
-    twin_slopes: csr_array | None = None
-    """The derivative of each observable (rows) by each of the query's factors."""
+    twin_slopes: Callable[[], csr_array] | None = None
+    """Gives the derivative of each observable (rows) by each of the query's factors."""
     doubts: Sequence[Doubt] = ()
 
 

@@ -1,6 +1,8 @@
 """What the methods with twins have in common: each term is divided by a measured factor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, reduce
+from operator import matmul
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -21,7 +23,7 @@ def divided(
     sizes: np.ndarray,
     factors: np.ndarray,
     query: TwinQuery,
-    derivatives: Sequence[csr_array],
+    derivatives: Callable[[], Sequence[csr_array]] = tuple,
 ) -> Estimate:
     """The sum of the entries' means over their `factors`.
 
@@ -31,17 +33,20 @@ def divided(
         sizes: How large each entry's mean may be without noise.
         factors: What noise leaves of each.
         query: What the factors were computed from.
-        derivatives: Matrices whose product is the derivative of `factors` by the query's factors.
+        derivatives: Gives matrices whose product is the derivative of `factors` by the query's
+            factors. Leave it out if they are the same.
     """
     missing = 1 - np.clip(factors / WEAKEST_SIGNAL, 0, 1)
     factors = np.maximum(factors, WEAKEST_SIGNAL)
     values = read.weight * read.means / factors
-    cells = read.observable, np.arange(len(values))
-    slopes = csr_array(
-        (-values / factors * (missing == 0), cells), (data.num_observables, len(values))
-    )
-    for matrix in derivatives:
-        slopes = slopes @ matrix
+
+    @cache
+    def slopes() -> csr_array:
+        cells = read.observable, np.arange(len(values))
+        shape = data.num_observables, len(values)
+        by_factor = csr_array((-values / factors * (missing == 0), cells), shape)
+        return reduce(matmul, derivatives(), by_factor)
+
     lost = totals(read, abs(read.weight) * sizes * missing, data)
     return Estimate(
         totals(read, values, data),

@@ -104,16 +104,15 @@ class PathTwins(Method):
         # The reciprocal of a noisy factor is too large on average, by its relative variance.
         factors *= 1 + trust**2 * noise / np.maximum(expected, 2 * WEAKEST_SIGNAL) ** 2
 
-        # The chain rule, through a vector that holds `pooled` and then each link's factor.
-        places, size = np.arange(len(link)), len(link) + 1
-        outer = np.append((1 - trust) * exponents * expected / pooled, trust[entry] * shares)
-        outer_cells = (
-            np.append(np.arange(count), entry),
-            np.append(np.zeros(count, int), places + 1),
-        )
-        inner_cells = np.append(0 * places, places + 1), np.tile(places, 2)
-        derivatives = (
-            csr_array((outer, outer_cells), (count, size)),
-            csr_array((np.append(pooling, np.ones(len(link))), inner_cells), (size, len(link))),
-        )
+        def derivatives() -> tuple[csr_array, csr_array]:
+            """The chain rule, through a vector that holds `pooled` and then each link's factor."""
+            places, size, zeros = np.arange(len(link)), len(link) + 1, np.zeros(count, int)
+            outer = np.append((1 - trust) * exponents * expected / pooled, trust[entry] * shares)
+            outer_cells = np.append(np.arange(count), entry), np.append(zeros, places + 1)
+            inner_cells = np.append(0 * places, places + 1), np.tile(places, 2)
+            return (
+                csr_array((outer, outer_cells), (count, size)),
+                csr_array((np.append(pooling, np.ones(len(link))), inner_cells), (size, len(link))),
+            )
+
         return divided(data, read, self.sizes[read.string], factors, query, derivatives)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import eye_array
 
 from ...circuits.folding import UNFOLDED
 from ...support.bits import pack, parity_signs, z_basis
@@ -43,5 +42,4 @@ class ReferenceTwin(Method):
         signs = parity_signs(self.bits, read.support)[0]
         query = TwinQuery(np.zeros(len(signs), int), read.support, signs, read.selection)
         factors, _ = data.twin_factors(query)
-        same = eye_array(len(factors), format="csr")
-        return divided(data, read, self.sizes[read.string], factors, query, [same])
+        return divided(data, read, self.sizes[read.string], factors, query)

@@ -82,7 +82,7 @@ class CircuitModel:
             return None
         reads_z = bool(self.terms.diagonal.any())
         simulator = StateSimulator(self.skeleton, self._strings, self.qubits, reads_z)
-        return simulator if simulator.cost <= _DEAREST_STATE else None
+        return simulator if simulator.cost() <= _DEAREST_STATE else None
 
     @cached_property
     def sizes(self) -> np.ndarray:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...circuits.error_profile import ErrorProfile
 from ...circuits.folding import NoiseScale
+from ...support.bits import distinct_rows
 from ..methods.base import Candidate, Method, Setting
 from ..readout import ReadoutCalibration
 from ..symmetries import SelectionRule
@@ -28,9 +29,15 @@ from .trajectories import Trajectories
 _BIAS_WEIGHT = 2.0
 """Bias counts for more than variance, as it is less well known and averaging does not lower it."""
 
-_FEWEST_TRAJECTORIES, _MOST_TRAJECTORIES = 4000, 120_000
+_FEWEST_TRAJECTORIES = 4000
+_Z_TRAJECTORIES, _OTHER_TRAJECTORIES = (1.5, 300_000), (0.25, 100_000)
+"""How many are drawn for each shot that will be spent, and how many at most."""
+
 _AMPLITUDES = 3 * 10**8
 """The work that all faulty states together may take."""
+_REPEATS = 16
+"""How many trajectories may be hoped to share one state."""
+_OUTCOMES = 10**7
 
 _MOST_FAULTS = 4.0
 """With more in a shot, one sample cannot be reweighted for all devices and scales."""
@@ -79,14 +86,26 @@ class Rehearsal:
         self.gate_decays = decays.by_string(decays.gates)
         self.total_decays = decays.by_string(decays.gates + decays.preparation + decays.readout)[0]
 
-        rates = plausible_rates(faults, multipliers, rng)
+        self._decays, self._faults, self._rng = decays, faults, rng
+        self._rates = plausible_rates(faults, multipliers, rng)
+        self._shots = shots
+
+    def forecaster(self, trial: TrialPlan) -> Callable[..., Forecast]:
+        """What forecasts a group's candidates: simulated states if they are affordable."""
+        faults, simulator = self._faults, self.model.simulator
         is_gate = faults.sources[faults.location] < Source.PREPARATION
-        self.forecast: Callable[..., Forecast] = partial(PathForecast, decays=decays)
-        if model.simulator is not None and rates[0] @ is_gate <= _MOST_FAULTS:
-            wanted = np.clip(shots / 2, _FEWEST_TRAJECTORIES, _MOST_TRAJECTORIES)
-            count = int(min(wanted, _AMPLITUDES / model.simulator.cost))
-            states = FaultyStates(model, faults, Trajectories(faults, rates, count, rng))
-            self.forecast = partial(StateForecast, states=states)
+        if simulator is None or self._rates[0] @ is_gate > _MOST_FAULTS:
+            return partial(PathForecast, trial, decays=self._decays)
+        # Rare strings of huge energy make the all-Z terms' forecast much the noisier.
+        is_diagonal = bool(trial.terms.diagonal.all())
+        share, most = _Z_TRAJECTORIES if is_diagonal else _OTHER_TRAJECTORIES
+        wanted = np.clip(share * self._shots, _FEWEST_TRAJECTORIES, most)
+        affordable = _AMPLITUDES / simulator.cost(with_means=not is_diagonal)
+        count = int(min(wanted, _REPEATS * affordable, _OUTCOMES / simulator.size))
+        sample = Trajectories(faults, self._rates, count, self._rng)
+        if (states := len(distinct_rows(faults.parts(sample.effects)[3])[0])) > 1.5 * affordable:
+            sample = Trajectories(faults, self._rates, int(count * affordable / states), self._rng)
+        return partial(StateForecast, trial, states=FaultyStates(self.model, faults, sample))
 
 
 def prices(
@@ -98,17 +117,22 @@ def prices(
     most_twins: int,
 ) -> list[Price]:
     """Of every candidate that the methods offer. Without a rehearsal, from the pilot alone."""
-    setting, forecast = Setting(trial.terms, rules), Forecast
+    setting = Setting(trial.terms, rules)
+    forecast: Callable[..., Forecast] = partial(Forecast, trial)
     signal = np.ones((2, trial.terms.num_observables))
     if rehearsal is not None:
-        model, decays, forecast = rehearsal.model, rehearsal.total_decays, rehearsal.forecast
+        model, decays, forecast = (
+            rehearsal.model,
+            rehearsal.total_decays,
+            rehearsal.forecaster(trial),
+        )
         setting = Setting(trial.terms, rules, model, rehearsal.gate_decays, decays, most_twins)
         sizes, weights = model.sizes[trial.strings], abs(trial.terms.coefficients)
         signal = (
             np.array([weights @ (sizes * np.exp(-decays[trial.strings])), weights @ sizes]) + 1e-300
         )
     candidates = (candidate for method in methods for candidate in method.candidates(setting))
-    return [_price(forecast(trial, each, readout), signal) for each in candidates]
+    return [_price(forecast(each, readout), signal) for each in candidates]
 
 
 def _price(forecast: Forecast, signal: np.ndarray) -> Price:
@@ -121,8 +145,8 @@ def _price(forecast: Forecast, signal: np.ndarray) -> Price:
     }
 
     twins = exposed = nothing
-    if likeliest.twin_query is not None:
-        twins = forecast.twin_price(likeliest.twin_query, likeliest.twin_slopes)
+    if likeliest.twin_query is not None and likeliest.twin_slopes is not None:
+        twins = forecast.twin_price(likeliest.twin_query, likeliest.twin_slopes())
     if readout is not None:
         exposures = np.sum([each.exposures for each in circuits.values()], axis=0)
         exposed = exposures**2 @ readout.relative_variances * readout.shots

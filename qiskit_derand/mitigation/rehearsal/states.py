@@ -5,6 +5,7 @@ amplitudes for r independent axes, at any width.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ...circuits.skeleton import QUARTER, Skeleton
 from ...support.bits import pack, parity_signs
 from ...support.jit import kernel, popcount
 from .span import Span
+
+_LARGEST_RANK = 100
+"""Any larger one is as hopeless, and would overflow."""
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
@@ -35,10 +39,14 @@ class StateSimulator:
         """Whether each string can have a mean other than zero."""
 
     @property
-    def cost(self) -> float:
-        """The amplitudes that one state and its means take to compute."""
-        sizes = 2.0 ** np.minimum([*self._span.ranks, len(self._span)], 100)
-        return float(sizes.sum() + sizes[-1] * self.is_reachable.sum())
+    def size(self) -> float:
+        """The amplitudes of one state."""
+        return 2.0 ** min(len(self._span), _LARGEST_RANK)
+
+    def cost(self, with_means: bool = True) -> float:
+        """The amplitudes that it takes to compute one state."""
+        turning = (2.0 ** np.minimum(self._span.ranks, _LARGEST_RANK)).sum()
+        return float(turning + self.size * (1 + with_means * self.is_reachable.sum()))
 
     def states(self, flips: np.ndarray, angles: np.ndarray) -> np.ndarray:
         """A state for each row of `flips`, which has a column for each rotation.
@@ -58,7 +66,7 @@ class StateSimulator:
 
     def means(self, states: np.ndarray) -> np.ndarray:
         """With a row for each state, and a column for each reachable string."""
-        return _means(states, self._projected(self._strings), _POWERS_OF_I)
+        return _means(states, self._projected_strings, _POWERS_OF_I)
 
     def z_distributions(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Packed bit strings, and their chances (columns) in each state (rows)."""
@@ -72,8 +80,16 @@ class StateSimulator:
         return pack(signs < 0), turned.real**2 + turned.imag**2
 
     def _turn(self, states: np.ndarray, part: slice, angles: np.ndarray) -> None:
-        axes, ranks = self._projected(self._axes[part]), np.array(self._span.ranks[part], np.int64)
+        axes, ranks = self._projected_axes[part], np.array(self._span.ranks[part], np.int64)
         _rotate(states, axes, ranks, np.cos(angles / 2), np.sin(angles / 2), _POWERS_OF_I)
+
+    @cached_property
+    def _projected_strings(self) -> np.ndarray:
+        return self._projected(self._strings)
+
+    @cached_property
+    def _projected_axes(self) -> np.ndarray:
+        return self._projected(self._axes)
 
     def _projected(self, paulis: Sequence[Pauli]) -> np.ndarray:
         inside = filter(None, map(self._span.projected, paulis))

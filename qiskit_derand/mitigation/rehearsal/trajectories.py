@@ -82,7 +82,7 @@ class Trajectories:
             rates[:, self._is_folded_only] *= 1 - 1 / factor
             if is_calibrated:
                 rates[:, self._misreads] = -rates[:, self._flips]
-            ratios = np.pad(rates / self._drawn, ((0, 0), (0, 1)), constant_values=1).T
+            ratios = np.pad(rates / self._drawn, ((0, 0), (0, 1)), constant_values=1).T.copy()
             weights = np.multiply.reduceat(ratios[self._struck], self._starts) * self._base
             weights = self._merge @ (weights * (factor**self._gate_faults)[:, None])
             self._known[key] = weights / weights.sum(axis=0)
