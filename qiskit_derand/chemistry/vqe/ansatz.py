@@ -33,6 +33,7 @@ _TRIAL_EXCITATIONS = 8
 _FEW_TRIES, _MANY_TRIES = 3, 16
 _BIAS_PER_FAULT = 0.005  # Of the energy that a fault adds.
 _ERRORS_TO_CLEAR = 2
+_LOSS_KEPT = 0.1  # The search averages its rounds, and does not follow what looks like noise.
 _LONG_CIRCUIT = 50e-6  # In seconds.
 
 
@@ -190,5 +191,5 @@ def _cost_of_noise(taken: list[RankedExcitation], faults: float, schedule: Sched
     variance = amplification * (4 * np.sqrt(gaps * gains).sum() ** 2 + faults * gap**2)
     error = math.hypot(math.sqrt(variance / schedule.final_shots), _BIAS_PER_FAULT * faults * gap)
     probe_variance = (variance + amplification * (gaps * SHIFT) ** 2) / schedule.shots
-    search_loss = np.sum(probe_variance / (2 * gaps * np.sin(2 * SHIFT) ** 2)) / 2
-    return search_loss + _ERRORS_TO_CLEAR * error
+    loss_of_one_step = np.sum(probe_variance / (2 * gaps * np.sin(2 * SHIFT) ** 2))
+    return _LOSS_KEPT * loss_of_one_step + _ERRORS_TO_CLEAR * error

@@ -12,15 +12,17 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.stats import chi2
 
-SHIFT = 0.3
+SHIFT = 0.4
 """In radians. Wider probes feel shot noise less, but their gate noise is harder to undo."""
 
 _LONGEST_STEP = 0.3
 _TYPICAL_COUPLING = 0.25  # Of two angles, relative to their curvatures.
 _SOFTEST_MODE = 0.25  # Likewise.
 _LEAST_CURVATURE = 0.02  # In Hartree.
+_STANDS_OUT, _LEAST_TRUST = 2.0, 0.1
 _LEAST_ERROR = 1e-6
-_NEGLIGIBLE_GAIN = 5e-5
+_NEGLIGIBLE_GAIN, _HIDDEN_GAIN = 5e-5, 5e-4  # In Hartree.
+_SMALL_ANGLES = 0.3  # Their norm.
 
 
 def probes(angles: np.ndarray) -> np.ndarray:
@@ -51,7 +53,7 @@ class Derivatives:
 
 
 class NewtonStep(NamedTuple):
-    """The next angles, and whether the last round's slopes were negligible, or mere noise."""
+    """The next angles, and whether another round is unlikely to lower the energy."""
 
     angles: np.ndarray
     has_converged: bool
@@ -69,12 +71,30 @@ def newton_step(rounds: Sequence[Derivatives]) -> NewtonStep:
     step = -modes @ (modes.T @ slopes / np.maximum(stiffness, _SOFTEST_MODE)) / scales
     step *= _LONGEST_STEP / max(abs(step).max(), _LONGEST_STEP)
 
-    moved, noise = last.angles + step - start, slope_errors / scales
-    trusted = moved * (1 - noise**2 / np.maximum(moved**2, noise**2))
-    surprise = np.sum((last.slopes / last.slope_errors) ** 2)
-    gain = np.sum((last.slopes / scales) ** 2) / 2
-    is_flat = surprise < chi2.ppf(0.8, len(start)) or gain < _NEGLIGIBLE_GAIN
-    return NewtonStep(start + trusted, bool(is_flat))
+    moved = last.angles + step - start
+    trusted = moved * _trust(moved * scales / slope_errors)
+    return NewtonStep(start + trusted, _is_flat(last, scales))
+
+
+def _is_flat(last: Derivatives, scales: np.ndarray) -> bool:
+    """Whether the slopes are negligible, or mere noise that is unlikely to hide much.
+
+    Small angles barely affect each other, so one step or a first guess leaves them little to gain.
+    """
+    gain, hidden = np.sum((np.array([last.slopes, last.slope_errors]) / scales) ** 2, axis=1) / 2
+    is_noise = np.sum((last.slopes / last.slope_errors) ** 2) < chi2.ppf(0.8, len(scales))
+    hides_little = hidden < _HIDDEN_GAIN or np.linalg.norm(last.angles) < _SMALL_ANGLES
+    return bool(gain + hidden < _NEGLIGIBLE_GAIN or (is_noise and hides_little))
+
+
+def _trust(scores: np.ndarray) -> np.ndarray:
+    """The share of each move to make, from its size in standard errors.
+
+    It is James and Stein's share for all moves together, but more for one that stands out.
+    """
+    together = 1 - 1 / max(np.mean(scores**2), 1.0)
+    alone = 1 - _STANDS_OUT**2 / np.maximum(scores**2, _STANDS_OUT**2)
+    return np.maximum(alone, max(together, _LEAST_TRUST))
 
 
 def _distances(rounds: Sequence[Derivatives]) -> np.ndarray:
