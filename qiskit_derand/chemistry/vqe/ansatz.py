@@ -32,7 +32,7 @@ _MOST_EXCITATIONS = 16  # Each adds two energies to every round of the search.
 _TRIAL_EXCITATIONS = 8
 _FEW_TRIES, _MANY_TRIES = 3, 16
 _BIAS_PER_FAULT = 0.005  # Of the energy that a fault adds.
-_ERRORS_TO_CLEAR = 2
+_ERRORS_TO_CLEAR = 3
 _LOSS_KEPT = 0.1  # The search averages its rounds, and does not follow what looks like noise.
 _LONG_CIRCUIT = 50e-6  # In seconds.
 
@@ -181,7 +181,7 @@ class AnsatzChooser:
 
 
 def _cost_of_noise(taken: list[RankedExcitation], faults: float, schedule: Schedule) -> float:
-    """Roughly what noise costs in Hartree: the angles' errors, and twice the final energy's.
+    """Roughly what noise costs in Hartree: the angles' errors, and thrice the final energy's.
 
     A shot's energy scatters because the state is not one determinant, and because a fault adds
     about an excitation's gap. Mitigation then divides by the signal.
