@@ -1,5 +1,6 @@
 """A whole VQE: choose the ansatz, forecast the cost, search, and measure the final energy."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import astuple
@@ -9,14 +10,14 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from qiskit_derand import DerandomizedEstimator, MitigationWarning
 from qiskit_derand.backends.timing import REP_DELAY, SECONDS_PER_JOB
 from qiskit_derand.chemistry.molecule import Molecule, check_width
 from qiskit_derand.chemistry.optimizer import ENERGIES_PER_ANGLE, sweep
 from qiskit_derand.chemistry.vqe.ansatz import COMPACT, UCCSD, Ansatz, AnsatzChooser
-from qiskit_derand.chemistry.vqe.budget import FINAL_SHOTS, Budget, Schedule
+from qiskit_derand.chemistry.vqe.budget import FINAL_SHOTS, JOBS_PER_CALL, Budget, Schedule
 from qiskit_derand.chemistry.vqe.ledger import Ledger
 from qiskit_derand.chemistry.vqe.newton import Derivatives, newton_step, probes
 from qiskit_derand.chemistry.vqe.notes import RunNotes
@@ -213,7 +214,9 @@ def _search_all_at_once(
             data = ledger.measure(estimator, probes(angles)).data
         rounds.append(Derivatives.of(angles, data.evs, data.stds))
         angles, has_converged = newton_step(rounds)
-        if has_converged and budget.sweeps is None:
+        # A provider's limits can split a call into more jobs than were planned for it.
+        jobs = ledger.jobs + math.ceil(ledger.jobs / len(rounds)) + JOBS_PER_CALL
+        if budget.sweeps is None and (has_converged or jobs > schedule.jobs):
             break
         wanted = schedule.energies * schedule.shots + schedule.final_shots
         if budget.qpu_seconds and ledger.affordable_shots(budget.qpu_seconds) < wanted:
