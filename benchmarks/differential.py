@@ -1,8 +1,8 @@
 """Random small circuits, observables and noise: how often is mitigation silently wrong?
 
-Each draw runs on noisy Aer as a backend, and on the same Aer behind a sampler that tells nothing of
-it. A value is *silently wrong* if it is over 4.5 times hypot(stds, bias_estimate) from the exact one
-and has no warning. A warning is *needless* if the value is within two standard errors.
+Each draw runs on noisy Aer as a backend, and on the same Aer behind a sampler that tells nothing
+of it. A value is *silently wrong* if it is over 4.5 times hypot(stds, bias_estimate) from the exact
+one and has no warning. A warning is *needless* if the value is within two standard errors.
 """
 
 import argparse
@@ -118,7 +118,7 @@ def _circuit(width: int, waits: bool, rng: np.random.Generator) -> QuantumCircui
     """Near a bit string, near a Clifford circuit, or far from both; sometimes undone again."""
     unit, spread = [(np.pi, 0.25), (np.pi / 2, 0.15), (np.pi / 2, 1.0)][rng.integers(3)]
     circuit, is_mirrored = QuantumCircuit(width), rng.random() < 0.2
-    for _ in range(rng.integers(1, 3 if is_mirrored else 5)):
+    for _ in range(rng.integers(1, 4 if is_mirrored else 7)):
         for qubit in range(width):
             rotation = [circuit.rx, circuit.ry, circuit.rz][rng.integers(3)]
             rotation(unit * rng.integers(4) + spread * rng.normal() * (rng.random() < 0.7), qubit)
@@ -155,6 +155,7 @@ def _noise(width: int, kinds: list[str], rng: np.random.Generator) -> noise.Nois
         return noise.coherent_unitary_error(gate(rng.choice([-2, 2]) * angle).to_matrix())
 
     model, strength = noise.NoiseModel(["rz", "sx", "x", "cz", "cx"]), rng.lognormal(0, 0.7)
+    strength *= 5 if rng.random() < 0.15 else 1
     for pair in zip(range(width), range(1, width), strict=False):
         if "depolarizing" in kinds:
             add(["cz", "cx"], pair, noise.depolarizing_error(uneven(0.015), 2))
@@ -224,9 +225,8 @@ def main() -> None:
         each.error / each.claimed for each in found if each.claimed > 1e-9 and not each.warnings
     ]
     print(f"\nThe two paths disagreed in {disagreements} draws.")
-    print(
-        f"Without a warning, the error is {np.sqrt(np.mean(np.square(pulls))):.2f} of the claim (RMS)."
-    )
+    rms = np.sqrt(np.mean(np.square(pulls)))
+    print(f"Without a warning, the error is {rms:.2f} of the claim (RMS).")
 
 
 if __name__ == "__main__":

@@ -68,7 +68,10 @@ def estimate(*pub, **options):
     return DerandomizedEstimator(**{"seed": 1, **options}).run([pub]).result()[0]
 
 
-def assert_within_error(result, expected, sigmas=4.5):
+def assert_within_error(result, expected, sigmas=4.5, largest=None):
+    """The error bar must hold, and be of use: by default under a tenth of 1 or of the value."""
+    largest = np.maximum(np.abs(expected), 1) / 10 if largest is None else largest
+    assert np.all(result.data.stds <= largest)
     assert np.all(abs(result.data.evs - expected) <= sigmas * result.data.stds + 1e-9)
 
 

@@ -7,6 +7,9 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer import noise as errors
 
+from qiskit_derand.circuits.compiler import Compiler
+from qiskit_derand.circuits.twirlable import twirlable
+
 ONE_PARTICLE = [(SparsePauliOp(["II", "IZ", "ZI"], [1, -0.5, -0.5]), 1)]
 HOPPING = SparsePauliOp(["IZ", "ZI", "ZZ", "XX", "YY"], [0.6, -0.4, 0.2, 0.3, 0.3])
 
@@ -33,6 +36,14 @@ def hopping(angle, pairs=1, repeats=3):
             circuit.cx(first, first + 1)
             circuit.barrier(first, first + 1)
     return circuit
+
+
+def twirled(circuit, backend=None):
+    """A bound circuit's twirlable form, its angles, and the compiler."""
+    compiler = Compiler(backend or noisy_aer())
+    ((preparation, values),) = compiler.prepare(circuit, [np.zeros(0)])
+    base = twirlable(preparation, compiler)
+    return base, base.angles(values), compiler
 
 
 def exact(circuit, observable):

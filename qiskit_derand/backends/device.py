@@ -12,6 +12,7 @@ from qiskit_aer import AerSimulator
 from ..circuits.compiler import Compiler
 from .aer.choice import noisy_executor
 from .aer.ideal import IdealExecutor, is_deterministic, is_ideal
+from .aer.shot_by_shot import AnnouncedRows
 from .aer.simulator import Simulator
 from .error_rates import ErrorRates
 from .experiment import Executor, State
@@ -121,7 +122,9 @@ class Device:
         if quick is not None:
             return quick
         rep_delay = submitter.rep_delay or self._rep_delay
-        rows = RowExecutor(submitter, self.compiler, twirls_readout, twirls_gates, rep_delay)
+        arguments = submitter, self.compiler, twirls_readout, twirls_gates, rep_delay
+        is_fake = self.is_ibm and submitter.is_local  # then Aer runs it, which may take hours
+        rows = AnnouncedRows(self._backend, *arguments) if is_fake else RowExecutor(*arguments)
         rows.fit(states)
         return rows
 

@@ -43,7 +43,7 @@ class ErrorRates:
         return sum(totals.values()) if totals else None
 
     def lost_in_rewriting(self, before: QuantumCircuit, after: QuantumCircuit) -> list[str]:
-        """The names of the gates whose simulated noise is gone, unless other gates make up for it."""
+        """The gates whose simulated noise is gone, by name, unless others make up for it."""
         if self._noise is None:
             return []
         old, new = self._by_gate_name(before), self._by_gate_name(after)

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..support.bits import X, Z, as_integers, pack
+from ..support.bits import IDENTITY as FREE
+from ..support.bits import X, Z, as_integers, as_words, letters_from_xz, pack, unpack
 from .clifford import IDENTITY, Pauli, product, sign_of
 from .skeleton import set_bits
 
@@ -57,6 +58,16 @@ class PauliGroup:
         """The subgroup whose values can be read from a shot in a basis of X, Y and Z."""
         has_x, has_z = as_integers(pack(np.array([basis != Z, basis != X])))
         return self.where(lambda pauli: pauli[0] & has_z ^ pauli[1] & has_x)
+
+    def completed(self, letters: np.ndarray) -> np.ndarray:
+        """Bases from rows of letters, whose free qubits show the generators that fit, or Z."""
+        bases, width = letters.copy(), letters.shape[1]
+        for x, z, _ in sorted(self.generators, key=lambda pauli: pauli[0].bit_count()):
+            wanted = letters_from_xz(*unpack(as_words([x, z], width), width))
+            acts = wanted != FREE
+            fits = ((bases[:, acts] == wanted[acts]) | (bases[:, acts] == FREE)).all(axis=1)
+            bases[np.ix_(fits, acts)] = wanted[acts]
+        return np.minimum(bases, Z)
 
     def on(self, qubits: Sequence[int]) -> Self:
         """The subgroup that acts on `qubits` alone, with `qubits[j]` renumbered as j."""

@@ -14,7 +14,7 @@ from qiskit.quantum_info import Clifford
 
 from .clifford import sign_of
 from .final_measurements import without_final_measurements
-from .flatten import flatten, is_standard
+from .flatten import flatten, is_standard, package_of
 from .pauli_group import PauliGroup, signed
 from .skeleton import Rotation, Skeleton, split
 from .twirl import ENTANGLERS, GateStep
@@ -74,11 +74,11 @@ def _is_opaque(operation: Any) -> bool:
         return len(operation.params) > max(2**_WIDEST_MATRIX, operation.num_qubits)
     if isinstance(operation, library.UnitaryGate):
         return operation.num_qubits > _WIDEST_MATRIX
-    return type(operation).__module__.startswith("qiskit_aer") and not hasattr(operation, "blocks")
+    return package_of(operation) == "qiskit_aer"
 
 
 def _simple_gates(circuit: QuantumCircuit, wires: Sequence[int], touched: set[int]) -> _Gates:
-    """`wires` are the circuit's qubits in the outermost one, and `touched` those that have left 0."""
+    """`wires` number its qubits in the outermost circuit, where the `touched` have left 0."""
     wire = dict(zip(circuit.qubits, wires, strict=True))
     for step in circuit.data:
         name, on = step.name, tuple(wire[qubit] for qubit in step.qubits)

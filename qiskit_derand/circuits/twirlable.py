@@ -38,6 +38,11 @@ class Twirlable:
     _offsets: np.ndarray
     _sources: Angles | None
 
+    @property
+    def is_variable(self) -> np.ndarray:
+        """Whether each of its angles depends on a parameter."""
+        return np.diff(self._matrix.indptr) > 0
+
     def angles(self, original: np.ndarray) -> np.ndarray:
         """Its angles, from those of the circuit that it was made of."""
         sources = original if self._sources is None else self._sources.at(original)

@@ -75,7 +75,7 @@ def alerts(plan: MitigationPlan, found: MitigatedValues) -> Iterator[Alert]:
 def dead_readout(readout: ReadoutCalibration, plan: PlanData) -> Alert:
     """Of the observables that read a qubit whose calibration shows next to no signal."""
     is_dead = readout.fidelities < 2 * WEAKEST_SIGNAL
-    reads = unpack(plan.support, len(is_dead))[:, is_dead].any(axis=1)[plan.fragments.term]
+    reads = (unpack(plan.support, len(is_dead)) @ is_dead)[plan.fragments.term]
     return Alert(
         f"qubits {readout.qubits[is_dead].tolist()} read out at random or are stuck, so no "
         "calibration can recover their signal; place the circuit on other qubits",

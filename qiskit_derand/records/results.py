@@ -125,7 +125,7 @@ class _PubValues:
     def _named(self, positions: list[int]) -> str:
         """Such as "pub 0, evs[1, 0] and evs[1, 2]"."""
         if len(positions) == math.prod(self._shape):
-            return f"pub {self._number}, {'all' if self._shape else 'its'} value{'s' * bool(self._shape)}"
+            return f"pub {self._number}" + ", all values" * (len(positions) > 1)
         indices = (np.unravel_index(each, self._shape) for each in positions[:_POSITIONS_NAMED])
         names = [f"evs[{', '.join(map(str, index))}]" for index in indices]
         if (more := len(positions) - len(names)) > 0:

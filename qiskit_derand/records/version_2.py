@@ -169,7 +169,7 @@ def _add_divided(
         slopes = -weight * means / factors**2 * signs * ~is_weak
         for own, selection in (each for each in groups if each[1].accepted):
             total.twin_influences += selection.influences(masks[own], slopes[own])
-        total.mean += weight @ (means / factors)
+        total.mean += float(weight @ (means / factors))
         total.errors.append(read.errors(index, weight / factors))
 
         is_diagonal, losses = ~read.plan.x[term].any(axis=1), 1 - raw * signs

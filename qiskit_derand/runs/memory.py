@@ -1,7 +1,7 @@
 """What an estimator has learned from its earlier calls.
 
-A run works on a snapshot, and what it learns is kept when its result is collected. So results depend
-on the order of the user's calls, but never on timing.
+A run works on a snapshot, and what it learns is kept when its result is collected. So results
+depend on the order of the user's calls, but never on timing.
 """
 
 from collections import OrderedDict, defaultdict

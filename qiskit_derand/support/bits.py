@@ -111,5 +111,5 @@ def as_words(integers: Sequence[int], width: int) -> np.ndarray:
 
 
 def rows_in(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The position of each row in a table of distinct rows, or the table's length if it has none."""
+    """Each row's position in a table of distinct rows, or the table's length if it has none."""
     return np.minimum(distinct_rows(np.vstack([table, rows]))[1][len(table) :], len(table))

@@ -54,7 +54,7 @@ class PathTwins(Method):
         magnitudes = np.zeros(len(model) + 1)
         magnitudes[model.tracked(setting.terms)] = setting.terms.magnitudes
         importance = magnitudes[model.paths.string] * model.paths.masses
-        if (twins := path_twins(model, importance, setting.most_twins)) is None:
+        if (twins := path_twins(model, model.paths, importance, setting.most_twins)) is None:
             return
         method = cls._linked(model, twins, magnitudes, setting.total_decays)
         for rule in of_z_strings(setting.rules):

@@ -1,12 +1,12 @@
 """Zero-noise extrapolation (Temme, Bravyi and Gambetta, arXiv:1612.02058), term by term.
 
-A term is y₁ on the circuit and y_s on the same folded to s times its noise. If noise shrinks it by f
-at scale 1, and so by f^s at scale s, its noiseless value is y₁ + κ (y₁ − y_s), where
+A term is y₁ on the circuit and y_s on the same folded to s times its noise. If noise shrinks it by
+f at scale 1, and so by f^s at scale s, its noiseless value is y₁ + κ (y₁ − y_s), where
 
     κ = (1 / f − 1) / (1 − ρ),    ρ = f^(s − 1) = y_s / y₁.
 
-So the ratio ρ enters only through κ, where its noise does little harm. A term that stands out of the
-shot noise gets its own ρ, and a weak one that which the pilot's twins and the strong terms suggest.
+So the ratio ρ enters only through κ, where its noise does little harm. A term that stands out of
+the shot noise gets its own ρ. A weak one gets that which twins and the strong terms suggest.
 """
 
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,7 @@ from .base import (
 
 _SIGNIFICANT = 4.0
 _UNLIKE = 0.3
-"""A term's decay is expected within this share of the predicted one, beside that one's own doubt."""
+"""A term's decay is expected within this share of the prediction, beside the latter's doubt."""
 
 _DECAY_FOR_A_HALF_FOLD = 0.7
 """Up to about here, the full fold's longer lever outweighs its weaker signal."""

@@ -1,4 +1,4 @@
-"""A forecast from the decays of Pauli paths, for circuits whose faulty states cannot be simulated."""
+"""A forecast from the decays of Pauli paths, where faulty states cannot be simulated."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from ..symmetries import SelectionRule
 from .faults import FaultTable, Source
 from .forecast import Forecast, Means, ShotValue, TrialPlan, pilot_means
 from .model import CircuitModel
-from .paths import MOST_SINES
+from .paths import MOST_SINES, Paths
 
 _CONVERGED = 0.1
 """A string's paths give its mean if those left out weigh less than this."""
@@ -31,7 +31,7 @@ class PathDecays:
 
     def __init__(self, model: CircuitModel, faults: FaultTable, multipliers: np.ndarray) -> None:
         self.model, self.faults, self._multipliers = model, faults, multipliers
-        paths, count = model.paths, len(model)
+        paths, count = model.fine_paths, len(model)
         self.string = np.append(paths.string, np.arange(count))
         sines = np.vstack([paths.sines, np.full((count, MOST_SINES), -1)])
         masks = faults.masks(model.x[self.string], model.z[self.string], sines)
@@ -43,7 +43,7 @@ class PathDecays:
         """From values of paths to their mean for each string, by |weight|."""
 
     def of(self, masks: np.ndarray) -> np.ndarray:
-        """For gates, preparation and readout, and what a calibration takes for readout beside it."""
+        """The decays by gates, preparation, readout, and a calibration's misjudged flips."""
         faults, parts = self.faults, []
         kinds = np.maximum(faults.sources, Source.IDLE) - Source.IDLE
         totals = np.bincount(faults.location, faults.rates, len(kinds))
@@ -87,7 +87,7 @@ class PathForecast(Forecast):
         return self._sizes
 
     def state(self, factor: float, rule: SelectionRule) -> Means:
-        decays, strings = self._decays, self.trial.strings
+        decays, strings, model = self._decays, self.trial.strings, self._model
         acceptance = self._acceptance if rule else 1.0
         left = decays.readout if self.readout is None else -decays.calibration
         gates = factor * decays.gates * _kept_by_selection(acceptance)
@@ -95,16 +95,12 @@ class PathForecast(Forecast):
         typical = decays.by_string(factors)[:, strings]
 
         cells = np.arange(len(decays.string)), decays.string
-        weights = csr_array((decays.weights, cells), (len(decays.string), len(self._model) + 1))
-        summed = (
-            factors @ weights
-            + (self._sizes_by_string - weights.sum(axis=0)) * decays.by_string(factors)
-        )[:, strings]
-        means = np.where(self._is_converged, summed, self._sizes * typical)
+        weights = csr_array((decays.weights, cells), (len(decays.string), len(model) + 1))
+        departures = (factors @ weights)[:, strings] - weights.sum(axis=0)[strings] * typical
+        neglected = self._neglected(model.fine_paths)
+        means = self._sizes * typical + departures * (neglected < _CONVERGED)
         # The paths that were left out decay faster or slower, and may add or cancel.
-        unknown = np.minimum(self._neglected, 1) * np.sinh(
-            decays.spread * decays.by_string(gates)[:, strings]
-        )
+        unknown = neglected * np.sinh(decays.spread * decays.by_string(gates)[:, strings])
         sides = np.sign(np.arange(len(means))) * (-1) ** np.arange(len(means))
         means += sides[:, None] * typical * unknown * np.sign(self._sizes) / 2
         return Means(means.clip(-1, 1), np.full(means.shape, max(acceptance**factor, 1e-6)))
@@ -117,38 +113,28 @@ class PathForecast(Forecast):
     def shot_value(self, scale: NoiseScale, slopes: np.ndarray) -> ShotValue:
         return self.independent_value(scale, slopes)
 
-    @cached_property
-    def _neglected(self) -> np.ndarray:
-        model = self._model
-        neglected = model.paths.neglected if model.is_expanded else np.ones(len(model))
-        return np.append(neglected, 1.0)[self.trial.strings]
-
-    @property
-    def _is_converged(self) -> np.ndarray:
-        return self._neglected < _CONVERGED
-
-    @cached_property
-    def _sizes_by_string(self) -> np.ndarray:
-        model = self._model
-        summed = np.bincount(model.paths.string, model.paths.weights, len(model) + 1)
-        exact = model.noiseless_means(model.angles)
-        return np.where(np.isnan(exact), summed, exact)
+    def _neglected(self, paths: Paths) -> np.ndarray:
+        """For each term."""
+        known = np.ones(len(self._model) + 1)
+        known[: len(paths.neglected)] = np.minimum(paths.neglected, 1)
+        return known[self.trial.strings]
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        decays, strings = self._decays, self.trial.strings
-        known = self._sizes_by_string[strings]
-        is_known = self._is_converged | (self._model.simulator is not None) & (
-            strings < len(self._model)
-        )
+        """Each term's noiseless mean, as well as it is known."""
+        decays, strings, model = self._decays, self.trial.strings, self._model
+        summed = np.bincount(model.paths.string, model.paths.weights, len(model) + 1)[strings]
         left = np.exp(-decays.by_string(decays.gates[0] + decays.readout[0])[strings])
-        seen = pilot_means(self.trial, SelectionRule(), None)[0] / left
-        guessed = np.where(np.isnan(seen), known, seen)
-        erased = np.maximum(abs(known), np.minimum(self._neglected, 1) / 2) * (
-            strings < len(self._model)
-        )
-        guessed = np.where(left < 2 * WEAKEST_SIGNAL, erased, guessed)
-        return np.where(is_known, known, guessed).clip(-1, 1)
+        seen = pilot_means(self.trial, SelectionRule(), None)[0] / np.maximum(left, 1e-9)
+        neglected = self._neglected(model.paths)
+
+        sizes = np.where(np.isnan(seen), summed, seen)
+        # Where noise hides a mean from the pilot, it may be as large as the paths allow.
+        largest = np.maximum(abs(summed), neglected / 2) * (strings < len(model))
+        sizes = np.where(left < 2 * WEAKEST_SIGNAL, largest, sizes)
+        sizes = np.where(neglected < _CONVERGED, summed, sizes).clip(-1, 1)
+        exact = model.noiseless_means(model.angles)[strings]
+        return np.where(np.isnan(exact), sizes, exact)
 
 
 def twin_masks(faults: FaultTable, candidate: Candidate, query: TwinQuery) -> np.ndarray:

@@ -120,9 +120,9 @@ class Forecast:
         raise NotImplementedError("twins need a model of the circuit")
 
     def shot_value(self, scale: NoiseScale, slopes: np.ndarray) -> ShotValue:
-        """For a sum with these `slopes` on the entries. In one basis, the pilot shows its variance."""
+        """For a sum with these `slopes` on the entries. In one basis, the pilot shows it."""
         trial, pilot = self.trial, self.trial.pilot
-        if pilot is None or len(trial.bases) > 1:
+        if pilot is None or len(trial.bases) > 1 or (pilot.plan.bases != trial.bases).any():
             return self.independent_value(scale, slopes)
         read, shots = (
             CorrectedOutcomes(pilot, self.candidate.rule, self.readout),
@@ -156,7 +156,7 @@ class Forecast:
         return ShotValue(ratio, True, exposures, 0 * ratio)
 
     def twin_price(self, query: TwinQuery, slopes: csr_array) -> np.ndarray:
-        """Each observable's variance times the twins' shots, between independent and alike terms."""
+        """The variances times the twins' shots, halfway between independent and alike terms."""
         assert self.candidate.twins is not None
         factors, acceptance = (each[0] for each in self.twin_means(query))
         sizes = np.sqrt(((1 - factors**2).clip(0) + _UNSEEN / 10) / acceptance)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...circuits.clifford import Pauli, anticommute
 from ...circuits.pauli_group import PauliGroup
-from ...circuits.skeleton import nearest_skeleton
+from ...circuits.skeleton import Rotation, nearest_skeleton
 from ...circuits.twirl import Twirl
 from ...paulis.terms import Terms
 from ...support.bits import as_integers, distinct_rows, pack, rows_in
 from ..selection import fragment_values
-from .paths import heaviest_paths
+from .paths import Paths, heaviest_paths
 from .states import StateSimulator
 
 _MOST_STRINGS, _MOST_ROTATIONS = 4096, 4096
@@ -53,7 +53,7 @@ class CircuitModel:
         self.is_expanded = len(skeleton.rotations) <= _MOST_ROTATIONS
         """False if the circuit has too many rotations for paths or states."""
 
-        most = min(_MOST_STRINGS, _SEARCH_STEPS // max(len(skeleton.merged), 1))
+        most = min(_MOST_STRINGS, _SEARCH_STEPS // max(len(skeleton.rotations), 1))
         heaviest = np.argsort(-terms.magnitudes, kind="stable")[:most]
         x, z = terms.x[heaviest], terms.z[heaviest]
         singles = pack(np.eye(len(qubits), dtype=bool))[: len(qubits) * self.has_bit_string]
@@ -65,8 +65,8 @@ class CircuitModel:
 
         pairs = zip(as_integers(self.x), as_integers(self.z), strict=True)
         self._strings = [skeleton.pulled_back(*pair, qubits) for pair in pairs]
-        expanded = self._strings if self.is_expanded else []
-        self.paths = heaviest_paths(expanded, skeleton.merged, twirl.width)
+        self.paths = self._paths_through(skeleton.merged)
+        """Those that twins are chosen from."""
 
     def __len__(self) -> int:
         return len(self.x)
@@ -74,6 +74,13 @@ class CircuitModel:
     @property
     def has_bit_string(self) -> bool:
         return self.bit_string is not None
+
+    @cached_property
+    def fine_paths(self) -> Paths:
+        """Through the rotations as they stand. Two that cancel do not, if a fault comes between."""
+        skeleton = self.skeleton
+        is_same = len(skeleton.rotations) == len(skeleton.merged)
+        return self.paths if is_same else self._paths_through(skeleton.rotations)
 
     @cached_property
     def simulator(self) -> StateSimulator | None:
@@ -128,3 +135,7 @@ class CircuitModel:
             return sum(anticommute(start, axis) << k for k, axis in enumerate(axes))
 
         return group.where(broken)
+
+    def _paths_through(self, rotations: Sequence[Rotation]) -> Paths:
+        strings, kept = (self._strings, rotations) if self.is_expanded else ([], [])
+        return heaviest_paths(strings, kept, self.twirl.width)

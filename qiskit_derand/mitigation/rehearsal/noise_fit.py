@@ -81,12 +81,13 @@ def plausible_multipliers(
     mean = prior
     for _ in range(_ITERATIONS):
         # Doubts grow with the estimate, which lets one bad location be many times its report.
-        overall = (mean * totals) @ is_gate / max((prior * totals) @ is_gate, 1e-12)
+        # Those of a source never shrink, since the twins may not have felt it.
+        overall = float((mean * totals) @ is_gate / ((prior * totals) @ is_gate + 1e-12))
         sizes = np.where(is_gate, (mean + overall * prior) / 2, mean)
         shared = np.column_stack(
             [
                 _OVERALL * prior * is_gate * max(overall, 1),
-                _BY_SOURCE * sizes[:, None] * same_source,
+                _BY_SOURCE * np.maximum(sizes, prior * is_gate)[:, None] * same_source,
             ]
         )
         root = np.hstack([width * shared, np.diag(np.hypot(width * _BY_LOCATION * sizes, doubt))])
@@ -110,7 +111,7 @@ def plausible_multipliers(
 def plausible_rates(
     faults: FaultTable, multipliers: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each fault's (columns) rate on each device (rows), whose gates err in directions of their own."""
+    """Each fault's (columns) rate on each device (rows), which errs in directions of its own."""
     tilts = rng.lognormal(0, _BY_DIRECTION, (DEVICES, len(faults.sources), 16))
     tilts[0] = 1
     rates = faults.rates * tilts[:, faults.location, faults.direction]
@@ -121,7 +122,7 @@ def plausible_rates(
 
 
 def _from_twins(model: CircuitModel, faults: FaultTable, probes: ProbeOutcomes) -> _Evidence:
-    twins, paths, support = probes.twins, model.paths, model.x | model.z
+    twins, paths, support = probes.twins, model.fine_paths, model.x | model.z
     chosen, parities, shots = [], [], []
     for twin in range(len(probes.outcomes.shots)):
         shown, samples = twins.path[twins.twin == twin], probes.outcomes.of_basis(twin)

@@ -1,6 +1,6 @@
 """The heaviest Pauli paths of some strings' means.
 
-Pull a string Q back through the circuit. At a rotation whose axis A anticommutes with it, it becomes
+Pull a string Q back through the circuit. At a rotation whose axis A anticommutes with it, Q becomes
 cos θ · Q + sin θ · iAQ. A *path* is one way through these branches, and adds to the mean if it ends
 as a Z string. Pauli noise multiplies each path by a factor that does not depend on the angles.
 """

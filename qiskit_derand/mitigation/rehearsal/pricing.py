@@ -30,7 +30,7 @@ _BIAS_WEIGHT = 2.0
 """Bias counts for more than variance, as it is less well known and averaging does not lower it."""
 
 _FEWEST_TRAJECTORIES = 4000
-_Z_TRAJECTORIES, _OTHER_TRAJECTORIES = (1.5, 300_000), (0.25, 100_000)
+_Z_TRAJECTORIES, _OTHER_TRAJECTORIES = (1.0, 300_000), (0.25, 100_000)
 """How many are drawn for each shot that will be spent, and how many at most."""
 
 _AMPLITUDES = 3 * 10**8

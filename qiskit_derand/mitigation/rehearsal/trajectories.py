@@ -29,38 +29,48 @@ class Trajectories:
         self, faults: FaultTable, rates: np.ndarray, count: int, rng: np.random.Generator
     ) -> None:
         sources = faults.sources[faults.location]
-        self._is_gate, self._rates = sources < Source.PREPARATION, rates
-        self._is_folded_only = faults.is_folded_only
-        self._misreads = np.flatnonzero(sources == Source.READOUT)
-        first_at = np.unique(faults.location, return_index=True)
-        self._flips = first_at[1][np.searchsorted(first_at[0], faults.preparation)]
-        self._drawn = drawn = rates[0].copy()
-        drawn[~self._is_gate] = rates[:, ~self._is_gate].mean(axis=0)
-        drawn[self._misreads] = np.maximum(drawn[self._misreads], drawn[self._flips])
+        is_gate, misreads = sources < Source.PREPARATION, sources == Source.READOUT
+        flips = np.array([np.argmax(faults.location == each) for each in faults.preparation])
+        drawn = np.where(is_gate, rates[0], rates.mean(axis=0))
+        drawn[misreads] = np.maximum(drawn[misreads], drawn[flips])
 
         sizes, struck = [], []
         for scale in _DRAWN_SCALES:
-            hazard = np.cumsum(np.where(self._is_gate, scale * drawn, drawn))
+            hazard = np.cumsum(np.where(is_gate, scale * drawn, drawn))
             sizes.append(rng.poisson(hazard[-1], count // len(_DRAWN_SCALES)))
             struck.append(np.searchsorted(hazard, hazard[-1] * rng.random(sizes[-1].sum())))
-        # Each shot starts with a fault that does nothing, so that none is empty.
-        starts = offsets(np.concatenate(sizes))[:-1]
-        self._struck = np.insert(np.concatenate(struck), starts, len(drawn))
-        self._starts = starts + np.arange(len(starts))
+        starts, faults_drawn = offsets(np.concatenate(sizes)), np.concatenate(struck)
+        shots = len(starts) - 1
+        self._hits = csr_array((np.ones(starts[-1]), faults_drawn, starts), (shots, len(drawn)))
 
-        effects = np.pad(faults.effects, ((0, 1), (0, 0)))[self._struck]
-        effects = np.bitwise_xor.reduceat(effects, self._starts)
+        running = np.bitwise_xor.accumulate(faults.effects[faults_drawn])
+        running = np.pad(running, ((1, 0), (0, 0)))[starts]
+        effects = running[1:] ^ running[:-1]
         first, row = distinct_rows(effects)
         self.effects = effects[first]
-        self._merge = csr_array((np.ones(len(row)), (row, np.arange(len(row)))))
+        self._merge = csr_array((np.ones(shots), (row, np.arange(shots))))
 
-        self._gate_faults = np.add.reduceat(np.append(self._is_gate, 0)[self._struck], self._starts)
-        chances = _DRAWN_SCALES ** self._gate_faults[:, None]
-        chances = chances @ np.exp(-_DRAWN_SCALES * drawn[self._is_gate].sum())
+        self._gate_faults, self._folded_only = (
+            self._hits @ is_gate,
+            self._hits @ faults.is_folded_only,
+        )
+        chances = _DRAWN_SCALES ** self._gate_faults[:, None] @ np.exp(
+            -_DRAWN_SCALES * (drawn @ is_gate)
+        )
         # A bootstrap gives each drawn device a sample of its own, so that their spread shows the
         # sampling error too.
-        self._base = rng.exponential(size=(len(row), len(rates))) / chances[:, None]
-        self._base[:, 0] = 1 / chances
+        base = rng.exponential(size=(shots, len(rates))) / chances[:, None]
+        base[:, 0] = 1 / chances
+
+        self._departures = (rates / drawn - 1) * is_gate
+        self._divergences = self._departures**2 @ drawn
+        ratios = np.where(is_gate, 1.0, rates / drawn)
+        self._uncalibrated = base * self._products(ratios)
+        # A calibration takes flips of the zero state for misreadings, so it leaves a negative rate.
+        ratios[:, misreads] = rates[:, flips] / drawn[misreads]
+        signs = (-1) ** (self._hits @ misreads)
+        self._calibrated = base * self._products(ratios) * signs[:, None]
+        self._gates: dict[float, np.ndarray] = {}
         self._known: dict[tuple[float, bool, float], np.ndarray] = {}
 
     def weights(self, factor: float, is_calibrated: bool, top_factor: float) -> np.ndarray:
@@ -68,22 +78,20 @@ class Trajectories:
 
         Args:
             factor: The noise scale.
-            is_calibrated: Whether readout error is divided out. A calibration takes flips of the
-                zero state for misreadings, so it then leaves a negative rate of those.
+            is_calibrated: Whether readout error is divided out.
             top_factor: The largest scale that these weights will be compared with.
         """
-        key = factor, is_calibrated, top_factor
-        if key not in self._known:
-            shifts = (self._rates - self._drawn) * self._is_gate
-            divergence = top_factor * (shifts**2 / self._drawn).sum(axis=1, keepdims=True)
-            rates = self._rates - shifts * (
-                1 - np.minimum(_MOST_DIVERGENCE / (divergence + 1e-12), 1) ** 0.5
-            )
-            rates[:, self._is_folded_only] *= 1 - 1 / factor
-            if is_calibrated:
-                rates[:, self._misreads] = -rates[:, self._flips]
-            ratios = np.pad(rates / self._drawn, ((0, 0), (0, 1)), constant_values=1).T.copy()
-            weights = np.multiply.reduceat(ratios[self._struck], self._starts) * self._base
-            weights = self._merge @ (weights * (factor**self._gate_faults)[:, None])
+        if top_factor not in self._gates:
+            allowed = _MOST_DIVERGENCE / (top_factor * self._divergences + 1e-12)
+            kept = np.sqrt(np.minimum(allowed, 1))[:, None]
+            self._gates[top_factor] = self._products(1 + kept * self._departures)
+        if (key := (factor, is_calibrated, top_factor)) not in self._known:
+            scaled = factor**self._gate_faults * (1 - 1 / factor) ** self._folded_only
+            others = self._calibrated if is_calibrated else self._uncalibrated
+            weights = self._merge @ (self._gates[top_factor] * others * scaled[:, None])
             self._known[key] = weights / weights.sum(axis=0)
         return self._known[key]
+
+    def _products(self, ratios: np.ndarray) -> np.ndarray:
+        """For each shot and device, the product of a positive ratio over the shot's faults."""
+        return np.exp(self._hits @ np.log(ratios).T)

@@ -13,14 +13,14 @@ import numpy as np
 from ...circuits.skeleton import QUARTER
 from ...support.bits import Z, distinct_rows, letters_from_xz, unpack
 from .model import CircuitModel
-from .paths import MOST_SINES
+from .paths import MOST_SINES, Paths
 
 _NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class TwinSet:
-    """Twins, the most important first. Twin `twin[i]` shows the model's path `path[i]`."""
+    """Twins, the most important first. Twin `twin[i]` shows the path numbered `path[i]`."""
 
     quarters: np.ndarray
     """The quarter turns of each `rz` step in the skeleton."""
@@ -58,14 +58,15 @@ def reference_twin(model: CircuitModel) -> TwinSet:
     return TwinSet(model.skeleton.quarters, sines, bases, one, one, nothing, nothing)
 
 
-def path_twins(model: CircuitModel, importance: np.ndarray, most: int) -> TwinSet | None:
+def path_twins(
+    model: CircuitModel, paths: Paths, importance: np.ndarray, most: int
+) -> TwinSet | None:
     """At most so many twins, sampled in proportion to the `importance` of the paths they show.
 
     Systematic sampling spreads them evenly over the terms, and needs no random number.
     """
     if not importance.any():
         return None
-    paths = model.paths
     x, y = model.x[paths.string], (model.x & model.z)[paths.string]
     first, candidate = distinct_rows(np.hstack([x, y, paths.sines.astype(np.uint64)]))
     masses = np.bincount(candidate, importance) / importance.sum()
@@ -95,9 +96,10 @@ def path_twins(model: CircuitModel, importance: np.ndarray, most: int) -> TwinSe
 
 
 def noise_probes(model: CircuitModel, most: int) -> TwinSet | None:
-    """Twins for learning the noise. Light paths get more than their due, as they feel other faults."""
+    """Twins to learn the noise from. Light paths are favoured, as they feel other faults."""
     sizes = np.maximum(model.magnitudes, model.magnitudes.max() / len(model.qubits) / 10)
-    return path_twins(model, sizes[model.paths.string] * np.sqrt(model.paths.masses), most)
+    paths = model.fine_paths
+    return path_twins(model, paths, sizes[paths.string] * np.sqrt(paths.masses), most)
 
 
 def _inclusion_chances(masses: np.ndarray, count: int) -> np.ndarray:

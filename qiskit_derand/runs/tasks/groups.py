@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...circuits.pauli_group import PauliGroup
 from ...paulis.terms import Terms
-from ...planning.cover import completed, first_fit
+from ...planning.cover import first_fit
+from ...plans.plan_data import PlanData
+from ...support.bits import IDENTITY, distinct_rows, unpack
 from .adaptive import planner_for
 from .planners import Planner
 from .precision import Guess
@@ -28,7 +31,7 @@ class TermGroup:
 
 
 def term_groups(request: Request, guess: Guess, context: Context) -> list[TermGroup]:
-    """The all-Z terms stand apart and first, as every shot of their basis shows all Z symmetries."""
+    """The all-Z terms stand apart and first, as their basis shows all Z symmetries."""
     terms, cap = request.terms, context.settings.max_bases
     if not terms.diagonal.any() or len(_cover(terms)[0]) == 1 or cap == 1:
         chosen = {ALL_Z if terms.diagonal.all() else ALL: terms}
@@ -39,11 +42,24 @@ def term_groups(request: Request, guess: Guess, context: Context) -> list[TermGr
     for name, own in chosen.items():
         sizes = replace(guess, z_shots=0) if name == OTHER else guess
         planner = planner_for(replace(request, terms=own), sizes, context, may_recall=False)
-        groups.append(TermGroup(name, own, planner, *_cover(own)))
+        letters, basis_of = _cover(own)
+        groups.append(
+            TermGroup(name, own, planner, request.found_symmetries.completed(letters), basis_of)
+        )
     return groups
+
+
+def showing_symmetries(plan: PlanData, symmetries: PauliGroup) -> PlanData:
+    """The plan with those qubits that no term needs turned to show the symmetries."""
+    entries, width = plan.fragments, plan.bases.shape[1]
+    needed = np.zeros((len(plan.bases), plan.x.shape[1]), np.uint64)
+    np.bitwise_or.at(needed, entries.basis, plan.support[entries.term])
+    bases = symmetries.completed(np.where(unpack(needed, width), plan.bases, IDENTITY))
+    is_distinct = len(distinct_rows(bases)[0]) == len(bases)
+    return replace(plan, bases=bases) if is_distinct else plan
 
 
 def _cover(terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(-terms.magnitudes, kind="stable")
     letters, basis_of = first_fit(terms.letters, order)
-    return completed(letters), basis_of[np.argsort(order)]
+    return letters, basis_of[np.argsort(order)]

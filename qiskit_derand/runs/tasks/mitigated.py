@@ -26,7 +26,7 @@ from ..budget import Budget, Demand
 from ..calibrators import Calibrator
 from ..rounds import MeasurementRequest
 from .comparison import compared
-from .groups import term_groups
+from .groups import showing_symmetries, term_groups
 from .precision import MARGIN, MIN_MAIN, Guess
 from .task import FEWEST_STEPS, READOUT_PILOT, Context, Request
 from .variants import CircuitVariants
@@ -123,6 +123,8 @@ class MitigatedTask:
             smallest = group.planner.plan(
                 min(shots[index, scale] for scale in price.circuits), step
             )
+            if (paulis := price.candidate.rule.paulis) and self._settings.max_bases is None:
+                smallest = showing_symmetries(smallest, paulis)
             plans, selects = {}, np.ones(len(smallest.shots), bool)
             for scale, acceptance in price.acceptance.items():
                 steps = apportioned(smallest.shots, smallest.shots > 0, shots[index, scale] // step)
@@ -160,13 +162,15 @@ class MitigatedTask:
                 f"{' and '.join(sorted(used - {forced}))} took its place"
             )
             plan = replace(plan, notes=[*plan.notes, note])
-        model = self._variants.model
+        model, (left, whole) = (
+            self._variants.model,
+            np.sum([p.signal for p in choice.prices], axis=0),
+        )
         return replace(
             plan,
             biases=np.hypot(plan.biases, choice.biases),
             strings=np.hstack([model.x, model.z]),
-            signal=sum(p.signal[0] for p in choice.prices)
-            / sum(p.signal[1] for p in choice.prices),
+            signal=left / whole,
             noiseless=model.noiseless_values(self._variants.angles),
         )
 

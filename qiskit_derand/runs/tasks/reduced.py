@@ -18,7 +18,7 @@ _REDUCTIONS_KEPT = 16
 def reduced(
     request: Request, circuit: QuantumCircuit, parameter_set: ParameterSet, entry: dict[str, Any]
 ) -> Request:
-    """`circuit` is the user's. What was done is noted in the parameter set's `entry` of the record."""
+    """`circuit` is the user's. What was done is noted in the record's `entry` for the set."""
     derived, key = (
         request.state.preparation.derived,
         (request.terms.key, parameter_set.qubits.tobytes()),

@@ -37,21 +37,12 @@ class CircuitVariants:
         """Of the twirlable circuit's `rz` steps."""
 
         anchor = context.memory.anchor(request.state, request.terms.key + b"model", _NEAR)
-        qubits, gates = request.state.qubits.tolist(), base.preparation.derived
-        self.key = (
-            request.state.key,
-            anchor.tobytes(),
-            request.terms.key,
-            _shape(base.twirl.steps, gates),
-        )
+        qubits, angles = request.state.qubits.tolist(), base.angles(anchor)
+        steps = tuple(step[:2] for step in base.twirl.steps)
+        self.key = request.state.key, request.terms.key, hash(steps), angles.tobytes()
+        """Equal for variants with the same model."""
         if (known := _models.get(self.key)) is None:
-            model = CircuitModel(
-                base.twirl,
-                base.angles(anchor),
-                abs(base._matrix).sum(axis=1) > 0,
-                qubits,
-                request.terms,
-            )
+            model = CircuitModel(base.twirl, angles, base.is_variable, qubits, request.terms)
             _models.put(self.key, known := (model, noise_probes(model, _PROBES)))
         self.model, self._probe_twins = known
 
@@ -90,18 +81,11 @@ class CircuitVariants:
         circuits = self._state.preparation.circuit, self._base.preparation.circuit
         names = self._fact("lost noise", lambda rates: rates.lost_in_rewriting(*circuits))
         text = (
-            f"the noise model's errors on {', '.join(names)} are missing from this run, as those "
-            "gates were rewritten in rz, sx and cx or cz to be twirled. For a true rehearsal, "
-            "put the noise on these gates"
+            f"the noise model's errors on {', '.join(names)} are missing from this run, as the "
+            "circuit was rewritten in unlabelled rz, sx, x and cz, cx or ecr gates to be twirled. "
+            "For a true rehearsal, put the noise on these gates"
         )
         return [text] * bool(names)
 
     def _fact(self, name: str, find: Callable[[ErrorRates], Any]) -> Any:
         return self._context.fact(f"{name} {self._state.key.hex()}", find)
-
-
-def _shape(steps: list[Any], derived: Cache) -> int:
-    """Tells apart what different compilers make of one circuit."""
-    if (known := derived.get("shape")) is None:
-        derived.put("shape", known := hash(tuple((name, on) for name, on, _ in steps)))
-    return known
