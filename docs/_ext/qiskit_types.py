@@ -8,6 +8,8 @@ import inspect
 
 from docutils import nodes
 
+from qiskit_derand import DerandomizedEstimator
+
 _QISKIT = "https://quantum.cloud.ibm.com/docs/api/qiskit"
 _QISKIT_MODULES = ("circuit", "primitives", "providers", "quantum_info", "transpiler")
 _NUMPY = "https://numpy.org/doc/stable/reference"
@@ -28,7 +30,6 @@ _TYPES = {
     "backend": _DEVICE,
     "mode": _DEVICE,
     "options": "EstimatorOptions | dict | None",
-    "options property": "EstimatorOptions",
     "symmetries": "Iterable[tuple[SparsePauliOp | Pauli | str, float]] | None",
     "observables": "ObservablesArrayLike",
     "jobs": "Iterable[RuntimeJobV2 | BasePrimitiveJob]",
@@ -39,9 +40,8 @@ _TYPES = {
 def _name_types(app, function, is_bound):
     annotations = getattr(function, "__annotations__", {})
     for name, annotation in annotations.items():
-        key = f"{function.__name__} property" if name == "return" else name
-        if key in _TYPES and "Any" in str(annotation):
-            annotations[name] = _TYPES[key]
+        if name in _TYPES and "Any" in str(annotation):
+            annotations[name] = _TYPES[name]
 
 
 def _address(name):
@@ -60,6 +60,8 @@ def _link(app, environment, reference, text):
 
 
 def setup(app):
+    # Autodoc has no event for the type of a property.
+    DerandomizedEstimator.options.fget.__annotations__["return"] = "EstimatorOptions"
     app.connect("autodoc-before-process-signature", _name_types)
     app.connect("missing-reference", _link)
     return {"parallel_read_safe": True}

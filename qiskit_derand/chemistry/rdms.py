@@ -16,8 +16,9 @@ from qiskit_derand.chemistry.electrons.orbitals import MolecularOrbitals
 from qiskit_derand.chemistry.molecule import Molecule
 from qiskit_derand.chemistry.qubits.density_operators import DensityOperators, density_operators
 
-MAX_ORBITALS = 12
-MAX_ROTATED_ORBITALS = 8  # Their entries have five million coefficients in all.
+# Beyond these, planning takes more memory than most machines have.
+MAX_ORBITALS = 10
+MAX_ROTATED_ORBITALS = 6
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,7 +107,7 @@ def test_what_does_not_fit_is_refused():
     for values in [[0.1], [0.2]], {molecule.ansatz.parameters[0]: [0.1, 0.2]}:
         with pytest.raises(ValueError, match="one set of parameter values, not 2"):
             measure_rdms(EXACT, molecule, molecule.ansatz, values)
-    with pytest.raises(ValueError, match="limit is 12 orbitals"):
+    with pytest.raises(ValueError, match="limit is 10 orbitals"):
         measure_rdms(EXACT, Molecule("H2O", basis="cc-pvdz"), QuantumCircuit(48))
     with pytest.raises(TypeError, match="in this order"):
         measure_rdms(EXACT, molecule.ansatz, molecule)
@@ -115,10 +115,10 @@ def test_what_does_not_fit_is_refused():
 
 @pytest.mark.filterwarnings("ignore:the given orbitals")
 def test_too_many_rotated_orbitals_are_refused():
-    sites = "".join(f"4 {i} {i} {i} {i}\n-1 {i} {i % 9 + 1} 0 0\n" for i in range(1, 10))
-    molecule = Molecule(f"&FCI NORB=9,NELEC=2 /\n{sites}0 0 0 0 0")
-    with pytest.raises(ValueError, match="rotated back for at most 8"):
-        measure_rdms(EXACT, molecule, QuantumCircuit(18))
+    sites = "".join(f"4 {i} {i} {i} {i}\n-1 {i} {i % 7 + 1} 0 0\n" for i in range(1, 8))
+    molecule = Molecule(f"&FCI NORB=7,NELEC=2 /\n{sites}0 0 0 0 0")
+    with pytest.raises(ValueError, match="rotated back for at most 6"):
+        measure_rdms(EXACT, molecule, QuantumCircuit(14))
 
 
 def test_ffsims_circuits_fit_its_molecular_data():
