@@ -15,7 +15,7 @@ from scipy.stats import chi2
 SHIFT = 0.4
 """In radians. Wider probes feel shot noise less, but their gate noise is harder to undo."""
 
-_LONGEST_STEP = 0.3
+_LONGEST_STEP = np.pi / 4
 _TYPICAL_COUPLING = 0.25  # Of two angles, relative to their curvatures.
 _SOFTEST_MODE = 0.25  # Likewise.
 _LEAST_CURVATURE = 0.02  # In Hartree.
@@ -69,7 +69,7 @@ def newton_step(rounds: Sequence[Derivatives]) -> NewtonStep:
     slopes, slope_errors, hessian = _fitted(rounds, scales)
     stiffness, modes = np.linalg.eigh(hessian)
     step = -modes @ (modes.T @ slopes / np.maximum(stiffness, _SOFTEST_MODE)) / scales
-    step *= _LONGEST_STEP / max(abs(step).max(), _LONGEST_STEP)
+    step *= _LONGEST_STEP / max(np.linalg.norm(step), _LONGEST_STEP)
 
     moved = last.angles + step - start
     trusted = moved * _trust(moved * scales / slope_errors)
@@ -102,12 +102,17 @@ def _distances(rounds: Sequence[Derivatives]) -> np.ndarray:
 
 
 def _curvatures(rounds: Sequence[Derivatives]) -> np.ndarray:
-    """A weighted mean, raised by its error, as too low a curvature would overshoot."""
+    """For each angle, the slope divided by the way to the minimum of its sinusoid.
+
+    The rounds' curvatures are averaged and raised by their error, as a low one would overshoot.
+    """
     values = np.array([each.curvatures for each in rounds])
     errors = np.array([each.curvature_errors for each in rounds])
     weights = 1 / (errors**2 + (_distances(rounds)[:, None] * values) ** 2)
     mean = np.average(values, axis=0, weights=weights)
-    return np.maximum(mean, _LEAST_CURVATURE) + weights.sum(axis=0) ** -0.5
+    curvatures = np.maximum(mean, _LEAST_CURVATURE) + weights.sum(axis=0) ** -0.5
+    tangents = np.maximum(2 * abs(rounds[-1].slopes) / curvatures, _LEAST_ERROR)
+    return curvatures * tangents / np.arctan(tangents)
 
 
 def _fitted(
