@@ -115,7 +115,7 @@ def run(args: argparse.Namespace) -> None:
         if is_paid:  # Beside the question, wherever the results go.
             print(forecast, file=sys.stderr)
             devices.confirm(assume_yes=args.yes, has_journal=bool(args.journal))
-        elif device or args.qpu_seconds:
+        elif device or args.qpu_seconds or args.ansatz == "compact":
             show(f"{forecast}\n")
 
     result = run_vqe(

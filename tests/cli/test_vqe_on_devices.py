@@ -16,7 +16,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_derand import DerandomizedEstimator
 from qiskit_derand.chemistry import Molecule, run_vqe
-from qiskit_derand.chemistry.vqe.ansatz import AnsatzChooser
+from qiskit_derand.chemistry.vqe.ansatz import CARRIED_SIGNAL, AnsatzChooser
 from qiskit_derand.cli.devices import find_backend
 
 SMALL = ["H2", "--two-qubit-reduction", "--shots", "2000", "--final-shots", "8000", "--json"]
@@ -184,12 +184,12 @@ def test_a_compact_run_resumes_with_the_circuit_and_time_that_it_had(
 def test_a_journal_of_uccsd_goes_on_with_it_where_the_default_is_compact(command, tmp_path):
     quick = ["--backend", "fake_manila", "--sweeps", 0, "--final-shots", 4000, "--json"]
     arguments = ["vqe", "LiH", "--active-space", 2, "1,2,5", "--taper", *quick]
-    assert json.loads(command(*arguments)[1])["ansatz"] == "compact"
     arguments += ["--journal", tmp_path / "run.journal"]
     # Release 0.2.0 made these calls by default.
-    first = json.loads(command(*arguments, "--ansatz", "uccsd")[1])
+    _, out, err = command(*arguments, "--ansatz", "uccsd")
+    assert int(re.search(r"(\d+)%", err)[1]) < 100 * CARRIED_SIGNAL
     written = (tmp_path / "run.journal").read_bytes()
-    assert json.loads(command(*arguments)[1])["energy"] == first["energy"]
+    assert json.loads(command(*arguments)[1])["energy"] == json.loads(out)["energy"]
     assert (tmp_path / "run.journal").read_bytes() == written
 
 

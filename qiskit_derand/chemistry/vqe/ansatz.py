@@ -70,7 +70,7 @@ class AnsatzChooser:
     """Makes a *choice*, which is JSON data that a journal can keep, and builds its ansatz."""
 
     def __init__(self, molecule: Molecule, backend: Any, budget: Budget) -> None:
-        self._molecule, self._backend, self._budget = molecule, backend, budget
+        self.molecule, self.backend, self.budget = molecule, backend, budget
         self.device = Device(backend, None, None, BackendLimits())
         self._target, self._rates = self.device.compiler.target, self.device.error_rates
         self._name = getattr(backend, "name", "the backend")
@@ -81,10 +81,10 @@ class AnsatzChooser:
         Raises:
             ValueError: If the device cannot carry it.
         """
-        qubits, available = self._molecule.num_qubits, self._target.num_qubits
+        qubits, available = self.molecule.num_qubits, self._target.num_qubits
         if available and qubits > available:
             raise ValueError(
-                f"{self._molecule.name} needs {qubits} qubits and {self._name} has {available}; "
+                f"{self.molecule.name} needs {qubits} qubits and {self._name} has {available}; "
                 "taper, freeze the core or choose an active space"
             )
         if name != COMPACT:
@@ -99,9 +99,9 @@ class AnsatzChooser:
 
     def build(self, choice: dict[str, Any]) -> Ansatz:
         if choice["name"] == UCCSD:
-            circuit = self._molecule.ansatz
+            circuit = self.molecule.ansatz
             return Ansatz(UCCSD, circuit, np.zeros(circuit.num_parameters), circuit)
-        bits, start = self._molecule.hartree_fock, np.array(choice["start"], dtype=float)
+        bits, start = self.molecule.hartree_fock, np.array(choice["start"], dtype=float)
         circuit = Network.from_json(choice["network"]).circuit(bits)
         if choice["placed"] is None:
             return Ansatz(COMPACT, circuit, start, circuit)
@@ -159,25 +159,25 @@ class AnsatzChooser:
         if depth.signal < HOPELESS_SIGNAL:
             left = f"{depth.signal:.0%}" if depth.signal >= 0.01 else "less than 1%"
             raise ValueError(
-                f"{self._name} cannot carry this circuit. {what} of {self._molecule.name} takes "
+                f"{self._name} cannot carry this circuit. {what} of {self.molecule.name} takes "
                 f"{depth.two_qubit_gates:,} two-qubit gates there, which leave {left} of the "
                 f"signal, and mitigation needs {HOPELESS_SIGNAL:.0%}; {advice}"
             )
 
     def _schedule(self, num_parameters: int) -> Schedule:
-        return self._budget.all_at_once(num_parameters, self._rough_price)
+        return self.budget.all_at_once(num_parameters, self._rough_price)
 
     def _is_affordable(self, num_parameters: int) -> bool:
-        return self._budget.allows(self._schedule(num_parameters), self._rough_price)
+        return self.budget.allows(self._schedule(num_parameters), self._rough_price)
 
     @cached_property
     def _rough_price(self) -> float:
         """Seconds for a shot, a little high, before the circuit is known."""
-        return rep_delay_of(self._backend) + _LONG_CIRCUIT
+        return rep_delay_of(self.backend) + _LONG_CIRCUIT
 
     @cached_property
     def _space(self) -> DeterminantSpace:
-        return DeterminantSpace(self._molecule)
+        return DeterminantSpace(self.molecule)
 
 
 def _cost_of_noise(taken: list[RankedExcitation], faults: float, schedule: Schedule) -> float:

@@ -92,7 +92,7 @@ def _trust(scores: np.ndarray) -> np.ndarray:
 
     It is James and Stein's share for all moves together, but more for one that stands out.
     """
-    together = 1 - 1 / max(np.mean(scores**2), 1.0)
+    together = 1 - 1 / max(float(np.mean(scores**2)), 1.0)
     alone = 1 - _STANDS_OUT**2 / np.maximum(scores**2, _STANDS_OUT**2)
     return np.maximum(alone, max(together, _LEAST_TRUST))
 

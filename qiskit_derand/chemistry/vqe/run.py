@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import astuple
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -13,22 +14,20 @@ from qiskit.quantum_info import Statevector
 from tqdm import tqdm
 
 from qiskit_derand import DerandomizedEstimator, MitigationWarning
-from qiskit_derand.backends.timing import REP_DELAY, SECONDS_PER_JOB
 from qiskit_derand.chemistry.molecule import Molecule, check_width
-from qiskit_derand.chemistry.optimizer import ENERGIES_PER_ANGLE, sweep
-from qiskit_derand.chemistry.vqe.ansatz import COMPACT, UCCSD, Ansatz, AnsatzChooser
-from qiskit_derand.chemistry.vqe.budget import FINAL_SHOTS, JOBS_PER_CALL, Budget, Schedule
+from qiskit_derand.chemistry.optimizer import sweep
+from qiskit_derand.chemistry.vqe.ansatz import COMPACT, UCCSD, AnsatzChooser
+from qiskit_derand.chemistry.vqe.budget import JOBS_PER_CALL, Budget, Schedule
 from qiskit_derand.chemistry.vqe.ledger import Ledger
 from qiskit_derand.chemistry.vqe.newton import Derivatives, newton_step, probes
 from qiskit_derand.chemistry.vqe.notes import RunNotes
+from qiskit_derand.chemistry.vqe.plan import plan_run
 from qiskit_derand.chemistry.vqe.result import Forecast, VqeResult
 from qiskit_derand.support.checks import positive_count, positive_number
 from qiskit_derand.support.storage import FilePath
 
 # Past this size the exact energies to compare with take too long.
 MAX_QUBITS = 20
-
-_PRICE_MARGIN = 1.03  # A pilot may choose folded circuits, which take longer.
 
 
 def run_vqe(
@@ -82,60 +81,46 @@ def run_vqe(
 
     chooser = AnsatzChooser(molecule, backend, budget)
     notes = RunNotes(journal, molecule, chooser.device, [ansatz, *astuple(budget), seed])
-    plan = notes.get("plan")
-    is_begun = (
-        not plan and ansatz != COMPACT and not qpu_seconds and notes.has_begun_uccsd(molecule)
-    )
-    choice = plan["ansatz"] if plan else {"name": UCCSD} if is_begun else chooser.choose(ansatz)
-    chosen = chooser.build(choice)
-    all_at_once = chosen.name == COMPACT or qpu_seconds is not None
-    options = _estimator_options(molecule, chosen, backend, finds_symmetries=all_at_once)
-    price = plan["seconds_per_shot"] if plan else _seconds_per_shot(molecule, chosen, options)
-
-    count, depth = len(chosen.start), chooser.depth(chosen)
-    if all_at_once:
-        schedule = budget.all_at_once(count, price)
-    else:
-        schedule = budget.one_at_a_time(count, ENERGIES_PER_ANGLE, on_device=backend is not None)
-    budget.check(schedule, price)
+    plan = plan_run(chooser, ansatz, notes)
     if approve:
-        cost = schedule.jobs, schedule.total_shots, schedule.seconds(price)
-        approve(Forecast(chosen.name, count, depth.two_qubit_gates, depth.signal, *cost))
-    if all_at_once and not plan:
-        notes.put("plan", {"ansatz": choice, "seconds_per_shot": price})
+        approve(plan.forecast)
+    if plan.all_at_once and not notes.get("plan"):
+        notes.put("plan", plan.note)
 
+    chosen, schedule = plan.ansatz, plan.schedule
+    new_estimator = partial(DerandomizedEstimator, journal=journal, **plan.options)
     # Without a seed none is made up, since a run that resumes would make up another.
     seeds = [None] * 2 if seed is None else np.random.SeedSequence(seed).generate_state(2).tolist()
-    options.update(journal=journal)
     with tqdm(total=schedule.calls + 1, desc="VQE", leave=False, disable=not progress) as bar:
-        ledger = Ledger(molecule, chosen, price, notes, bar)
-        estimator = DerandomizedEstimator(default_shots=schedule.shots, seed=seeds[0], **options)
-        search = _search_all_at_once if all_at_once else _search_one_at_a_time
-        angles = search(ledger, estimator, chosen.start, schedule, budget)
-        final_shots = _final_shots(ledger, schedule, budget)
-        options.update(max_qpu_seconds=budget.qpu_seconds and budget.qpu_seconds - ledger.seconds)
-        estimator = DerandomizedEstimator(default_shots=final_shots, seed=seeds[1], **options)
+        ledger = Ledger(molecule, chosen, plan.seconds_per_shot, notes, bar)
+        estimator = new_estimator(default_shots=schedule.shots, seed=seeds[0])
+        if plan.all_at_once:
+            angles = _search_all_at_once(ledger, estimator, chosen.start, schedule, budget)
+        else:
+            angles = _search_one_at_a_time(ledger, estimator, chosen.start, schedule)
+        estimator = new_estimator(
+            default_shots=_final_shots(ledger, schedule, budget),
+            max_qpu_seconds=budget.qpu_seconds and budget.qpu_seconds - ledger.seconds,
+            seed=seeds[1],
+        )
         final = ledger.measure(estimator, angles).metadata
 
     mitigation = final.get("mitigation", {}) if backend is not None else {}
+    raw = mitigation.get("unmitigated")
     return VqeResult(
         energy=ledger.history[-1].energy,
         standard_error=ledger.history[-1].standard_error,
         bias_estimate=float(np.max(mitigation.get("bias_estimate", 0.0))),
         bias_bound=float(np.max(final["bias_bound"])),
-        unmitigated_energy=(
-            float(np.max(mitigation["unmitigated"])) + molecule.energy_offset
-            if mitigation
-            else None
-        ),
+        unmitigated_energy=None if raw is None else float(raw) + molecule.energy_offset,
         exact_energy_at_parameters=exact_energy(molecule, angles, chosen.circuit),
         exact_energy_at_start=exact_energy(molecule, chosen.start, chosen.circuit),
-        hartree_fock_energy=exact_energy(molecule, np.zeros(count), chosen.circuit),
+        hartree_fock_energy=exact_energy(molecule, 0 * angles, chosen.circuit),
         ground_energy=ground_energy,
         ansatz=chosen.name,
         circuit=chosen.circuit,
         parameters=angles.tolist(),
-        two_qubit_gates=depth.two_qubit_gates,
+        two_qubit_gates=plan.forecast.two_qubit_gates,
         jobs=ledger.jobs,
         shots=ledger.shots,
         qpu_seconds=ledger.seconds,
@@ -164,35 +149,8 @@ def _checked_budget(
     )
 
 
-def _estimator_options(
-    molecule: Molecule, ansatz: Ansatz, backend: Any, *, finds_symmetries: bool
-) -> dict[str, Any]:
-    """Journals match calls by these, so those of the search by single angles must not change."""
-    # No Hartree-Fock reference: the search probes states far from it, which a pilot serves better.
-    options: dict[str, Any] = {"backend": backend}
-    if backend is not None:
-        symmetries = [(ansatz.laid_out(each), value) for each, value in molecule.symmetries]
-        options.update(mitigate_gates=True, symmetries=symmetries or None)
-    # Without a rotation, symmetry would fix every term and leave the shots nothing to tell.
-    return options | {"find_symmetries": finds_symmetries and len(ansatz.start) > 0}
-
-
-def _seconds_per_shot(molecule: Molecule, ansatz: Ansatz, options: dict[str, Any]) -> float:
-    estimator = DerandomizedEstimator(default_shots=FINAL_SHOTS, seed=0, **options)
-    cost = estimator.dry_run(
-        [(ansatz.runnable, ansatz.laid_out(molecule.hamiltonian), ansatz.start)]
-    )
-    if not cost.shots:
-        return REP_DELAY
-    return _PRICE_MARGIN * (cost.seconds - cost.jobs * SECONDS_PER_JOB) / cost.shots
-
-
 def _search_one_at_a_time(
-    ledger: Ledger,
-    estimator: DerandomizedEstimator,
-    angles: np.ndarray,
-    schedule: Schedule,
-    _: Budget,
+    ledger: Ledger, estimator: DerandomizedEstimator, angles: np.ndarray, schedule: Schedule
 ) -> np.ndarray:
     while len(ledger.history) < schedule.calls:
         angles = sweep(lambda rows: ledger.measure(estimator, rows).data.evs, angles)
