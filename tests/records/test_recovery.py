@@ -21,6 +21,7 @@ from stand_ins import Watched
 pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning:qiskit_derand")
 
 DATA = Path(__file__).parents[1] / "data"
+MITIGATED_VALUES = json.loads((DATA / "mitigated-values.json").read_text())
 
 
 @pytest.fixture
@@ -112,7 +113,7 @@ def test_foreign_or_mixed_jobs_are_refused():
         RunRecord.from_jobs([sampler.run([ghz(2).measure_all(inplace=False)])])
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_records_and_job_notes_of_every_version_open(version):
     from types import SimpleNamespace
 
@@ -131,7 +132,18 @@ def test_records_and_job_notes_of_every_version_open(version):
         assert [result.data.evs, result.data.stds] == pytest.approx(saved["estimate"])
         assert result.metadata["shots"] == saved.get("metadata", {"shots": 400})["shots"]
         if version > 1:
-            assert result.metadata["mitigation"]["method"] == "twin+zne"
+            about, expected = result.metadata["mitigation"], saved["metadata"]["mitigation"]
+            assert about["method"] == expected["method"]
+            assert about["bias_estimate"] == pytest.approx(expected["bias_estimate"])
+
+
+@pytest.mark.parametrize("name", MITIGATED_VALUES)
+def test_each_method_of_each_version_keeps_its_numbers_also_when_saved_again(name, tmp_path):
+    RunRecord.load(DATA / name).save(tmp_path / name)
+    for folder in (DATA, tmp_path):
+        (result,) = RunRecord.load(folder / name).result()
+        found = result.data.evs, result.data.stds, result.metadata["mitigation"]["bias_estimate"]
+        assert np.ravel(found) == pytest.approx(np.ravel(MITIGATED_VALUES[name]), rel=1e-9)
 
 
 def test_a_mitigated_run_is_rebuilt_from_a_file_and_from_its_last_job(tmp_path):
