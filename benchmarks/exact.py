@@ -60,7 +60,11 @@ def grouping_error(operator, state, shots):
 def plans_of(job):
     """The pilot and main plans that an estimator's job ran. They span only the qubits acted on."""
     job.result()
-    return [MeasurementPlan(each.plan) for each in job.record._data.measurements if each.plan]
+    return [
+        MeasurementPlan(each.plan)
+        for each in job.record._data.measurements
+        if hasattr(each, "plan")
+    ]
 
 
 def job_variance(job, state, observable=0):
@@ -73,4 +77,4 @@ def planned_rows(estimator, pub):
     settings = estimator._current_settings()
     workflow = estimator._workflow(estimator._read([pub], None, settings), settings, Call([0]))
     batch = workflow._main_round(workflow._pilot_round()[1])[0]
-    return MeasurementPlan(batch.orders[0].measurement.plan), batch.step
+    return MeasurementPlan(batch.requests[0].measurement.plan), batch.step

@@ -139,11 +139,11 @@ class DerandomizedEstimator(BaseEstimatorV2):
         self._device = Device(mode, sampler, pass_manager, BackendLimits.stated(backend_limits))
         self._memory, self._noise_stamp = Memory(), self._device.noise()
         self._lock = threading.Lock()
-        self._adviser = UsageWarnings(is_aer_by_default=mode is None and sampler is None)
-        self._adviser.on_use()
+        self._usage_warnings = UsageWarnings(is_aer_by_default=mode is None and sampler is None)
+        self._usage_warnings.on_use()
         if max_qpu_seconds is not None:
             max_qpu_seconds = positive_number("max_qpu_seconds", max_qpu_seconds)
-            self._adviser.on_cap(self._device.is_billed_by_the_clock)
+            self._usage_warnings.on_cap(self._device.is_billed_by_the_clock)
         self._meter = Meter(max_qpu_seconds)
         settings = with_options(self._settings, self._ibm_options)
         submitter = self._device.submitter(options=settings.sampler_options)
@@ -200,10 +200,10 @@ class DerandomizedEstimator(BaseEstimatorV2):
         - `symmetries`, with `find_symmetries`: how many were `found`, and how many of the `terms`
           were `dropped`, `merged` and `fixed`; the largest, if there are several parameter sets.
         """
-        self._adviser.on_use()
+        self._usage_warnings.on_use()
         with self._lock, fingerprinting_once():
             call = self._checked_call(pubs, precision, is_dry=False)
-            self._adviser.on_pubs(call.pubs)
+            self._usage_warnings.on_pubs(call.pubs)
             job = call.start(self._meter, partial(self._collected, call.memory))
         if self._device.may_close:
             wait_until_submitted(job)
@@ -243,7 +243,7 @@ class DerandomizedEstimator(BaseEstimatorV2):
         options, journal = self._current_options(), self._call_journal
         self._seeds.follow(options.simulator.seed_simulator)
         if journal is not None:
-            self._device.compiler.shelf = journal.on(self._device.name())
+            self._device.compiler.store = journal.on(self._device.name())
         if (noise := self._device.noise()) != self._noise_stamp:
             self._memory, self._noise_stamp = Memory(), noise
         settings = with_options(self._settings, options)
@@ -260,9 +260,9 @@ class DerandomizedEstimator(BaseEstimatorV2):
             call = journal.call(content, self._seeds.draw)
         return CheckedCall(call, read, settings, self._device, self._memory)
 
-    def _collected(self, memory: Memory, lessons: CacheUpdate, report: Report) -> None:
+    def _collected(self, memory: Memory, cache_update: CacheUpdate, report: Report) -> None:
         with self._lock:
-            memory.keep(lessons)  # the call's own, which is dropped if the noise has changed since
+            memory.keep(cache_update)  # the call's own, dropped if the noise has changed since
         for text in report.warnings:
             warnings.warn(text, MitigationWarning, stacklevel=3)
-        self._adviser.on_result(report.result)
+        self._usage_warnings.on_result(report.result)

@@ -70,14 +70,14 @@ class CheckedCall:
             finally:
                 allowance.release()
             outcome = report(workflow.data)
-            call.finish(outcome, workflow.data, progress.job_ids, workflow.lessons.to_json)
+            call.finish(outcome, workflow.data, progress.job_ids, workflow.cache_update.to_json)
             return outcome
 
-        collected = partial(on_collected, workflow.lessons)
+        collected = partial(on_collected, workflow.cache_update)
         return EstimatorJob(RunRecord(workflow.data), call, work, collected)
 
     def _replay(self, finished: Finished, on_collected: OnCollected) -> EstimatorJob:
-        outcome, data, job_ids, lessons = finished
+        outcome, data, job_ids, cache_update = finished
         for number, pub in enumerate(self.pubs):  # a call is not matched by its circuits' metadata
             outcome.result[number].metadata["circuit_metadata"] = pub.metadata
             if data is not None:
@@ -92,7 +92,7 @@ class CheckedCall:
             progress.job_ids.extend(job_ids)
             return outcome
 
-        collected = partial(on_collected, CacheUpdate.from_json(lessons))
+        collected = partial(on_collected, CacheUpdate.from_json(cache_update))
         return EstimatorJob(record, self.call, work, collected)
 
     def _simulated(self, memory: Snapshot) -> RunData:

@@ -90,7 +90,7 @@ class Compiler:
         self._pass_manager = pass_manager
         self._has_plugins, self._sends_bound = has_plugins(backend), sends_bound
         self.bounds_rzz = not is_aer and bounds_rzz(backend)
-        self.shelf = CircuitStore()
+        self.store = CircuitStore()
         self._cache: Cache[Preparation] = Cache(_CACHED_CIRCUITS)
 
     def prepare(
@@ -134,11 +134,11 @@ class Compiler:
         preparation = self._cache.get(key)
         if preparation is None:
             names = [parameter.name for parameter in circuit.parameters]
-            compiled = self.shelf.get(key)
+            compiled = self.store.get(key)
             if compiled is None or any(unsupported(compiled[0], self.target)):
                 compiled = self._compile(circuit)
                 if is_wired(self.target):
-                    self.shelf.put(key, *compiled)
+                    self.store.put(key, *compiled)
             preparation = Preparation.of(key, *compiled, names)
             self._cache.put(key, preparation)
         return preparation

@@ -39,7 +39,7 @@ _FAR_FROM_SIMULATION = (
 )
 
 
-class Alert(NamedTuple):
+class ValueWarning(NamedTuple):
     """A warning about some of a parameter set's observables."""
 
     text: str
@@ -51,32 +51,40 @@ def biases_of(plan: MitigationPlan, found: MitigatedValues) -> np.ndarray:
     return np.sqrt(plan.biases**2 + sum(each.sizes**2 for each in found.doubts))
 
 
-def alerts(plan: MitigationPlan, found: MitigatedValues) -> Iterator[Alert]:
+def alerts(plan: MitigationPlan, found: MitigatedValues) -> Iterator[ValueWarning]:
     """At most one for each value: that of the most specific cause."""
     biases, ranges = biases_of(plan, found), plan.ranges
     is_biased = biases > BIAS_THAT_MATTERS * found.stds + 1e-12 * ranges
     allowed = _IMPLAUSIBLE * np.hypot(found.stds, biases) + 1e-9 * ranges
-    causes = [Alert(each.text, is_biased & (each.sizes > found.stds)) for each in found.doubts]
+    causes = [
+        ValueWarning(each.text, is_biased & (each.sizes > found.stds)) for each in found.doubts
+    ]
     if plan.signal is not None:
         is_faint = plan.signal < _FAINT
-        causes.append(Alert(_ERASED, is_faint & (is_biased | (plan.signal < WEAKEST_SIGNAL))))
+        causes.append(
+            ValueWarning(_ERASED, is_faint & (is_biased | (plan.signal < WEAKEST_SIGNAL)))
+        )
     causes.append(
-        Alert(_OUT_OF_RANGE, abs(found.means) > ranges + _IMPLAUSIBLE * found.stds + 1e-9 * ranges)
+        ValueWarning(
+            _OUT_OF_RANGE, abs(found.means) > ranges + _IMPLAUSIBLE * found.stds + 1e-9 * ranges
+        )
     )
-    causes.append(Alert(BIASED, is_biased))
+    causes.append(ValueWarning(BIASED, is_biased))
     if plan.noiseless is not None:
-        causes.append(Alert(_FAR_FROM_SIMULATION, abs(found.means - plan.noiseless) > allowed))
+        causes.append(
+            ValueWarning(_FAR_FROM_SIMULATION, abs(found.means - plan.noiseless) > allowed)
+        )
     is_open = np.ones(len(biases), bool)
     for text, concerns in causes:
-        yield Alert(text, concerns & is_open)
+        yield ValueWarning(text, concerns & is_open)
         is_open &= ~np.asarray(concerns)
 
 
-def dead_readout(readout: ReadoutCalibration, plan: PlanData) -> Alert:
+def dead_readout(readout: ReadoutCalibration, plan: PlanData) -> ValueWarning:
     """Of the observables that read a qubit whose calibration shows next to no signal."""
     is_dead = readout.fidelities < 2 * WEAKEST_SIGNAL
     reads = (unpack(plan.support, len(is_dead)) @ is_dead)[plan.fragments.term]
-    return Alert(
+    return ValueWarning(
         f"qubits {readout.qubits[is_dead].tolist()} read out at random or are stuck, so no "
         "calibration can recover their signal; place the circuit on other qubits",
         np.bincount(plan.fragments.observable, reads, len(plan.constants)) > 0,

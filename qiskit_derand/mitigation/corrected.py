@@ -28,7 +28,7 @@ class MeasuredPlan(NamedTuple):
     """Whether each basis drops the shots that break a symmetry which it shows."""
 
 
-class Errors(NamedTuple):
+class SumErrors(NamedTuple):
     """The statistical error of a weighted sum of mean parities."""
 
     by_basis: np.ndarray
@@ -93,7 +93,7 @@ class CorrectedOutcomes:
     def entries_of(self, observable: int) -> slice:
         return slice(*self.plan.fragments.start[observable : observable + 2])
 
-    def errors(self, observable: int, weight: np.ndarray) -> Errors:
+    def errors(self, observable: int, weight: np.ndarray) -> SumErrors:
         """`weight` has a value for each of the observable's entries."""
         basis, term, _ = self.plan.fragments.of(observable)
         support, outcomes = self.plan.support, self.outcomes
@@ -108,4 +108,4 @@ class CorrectedOutcomes:
             own = outcomes.subset([index])
             variances[index] = one_shot_variances(values, own, TWIRLS_FOR_A_VARIANCE)[1][0]
             exposures = exposures + selection.exposures(masks, weights)
-        return Errors(variances / outcomes.shots, exposures, moments.unseen_variance)
+        return SumErrors(variances / outcomes.shots, exposures, moments.unseen_variance)

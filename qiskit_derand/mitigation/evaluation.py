@@ -14,7 +14,7 @@ from ..plans.outcomes import Outcomes
 from ..support.bits import offsets
 from .corrected import TWIRLS_FOR_A_VARIANCE, MeasuredPlan
 from .measured import MeasuredGroup
-from .methods.base import Doubt, Estimate
+from .methods.base import Discrepancy, GroupEstimate
 from .plan import MitigationPlan
 from .readout import ReadoutCalibration
 
@@ -38,7 +38,7 @@ class MitigatedValues:
     accepted: int
     checked: int
     """The unfolded circuit's shots that kept the symmetries, and those that could show it."""
-    doubts: list[Doubt]
+    doubts: list[Discrepancy]
 
 
 def mitigate(
@@ -50,8 +50,8 @@ def mitigate(
     """`measured` has the measurements of each group, and `twins` each set's outcomes by name."""
     count, width = len(plan.biases), measured[0][0].plan.bases.shape[1]
     means, unmitigated, variances, unseen, starved = np.zeros((5, count))
-    exposures, by_basis, doubts = np.zeros((count, width)), [], list[Doubt]()
-    users: dict[str, list[tuple[MeasuredGroup, Estimate]]] = {}
+    exposures, by_basis, doubts = np.zeros((count, width)), [], list[Discrepancy]()
+    users: dict[str, list[tuple[MeasuredGroup, GroupEstimate]]] = {}
     accepted = checked = 0
     for group, own in zip(plan.groups, measured, strict=True):
         data = MeasuredGroup(group, plan.strings, own, twins.get(group.twins or ""), readout)
@@ -83,7 +83,7 @@ def mitigate(
     variances += sum(_twin_variances(twins[name], own) for name, own in users.items())
     if readout is not None:
         variances += exposures**2 @ readout.relative_variances
-    doubts.append(Doubt(starved, TOO_FEW_ACCEPTED))
+    doubts.append(Discrepancy(starved, TOO_FEW_ACCEPTED))
     return MitigatedValues(
         means, np.sqrt(variances), unmitigated, by_basis, accepted, checked, doubts
     )
@@ -97,7 +97,9 @@ def _one_more_rare_outcome(prices: np.ndarray, jumps: np.ndarray, shots: int) ->
     return np.minimum((jumps / shots) ** 2, prices / shots)
 
 
-def _twin_variances(outcomes: Outcomes, users: list[tuple[MeasuredGroup, Estimate]]) -> np.ndarray:
+def _twin_variances(
+    outcomes: Outcomes, users: list[tuple[MeasuredGroup, GroupEstimate]]
+) -> np.ndarray:
     count, size = users[0][0].num_observables, outcomes.cluster
     variances, step = np.zeros(count), max(1, _NUMBERS_AT_A_TIME // len(outcomes.counts))
     counts, shots = outcomes.counts[:, None], outcomes.shots[outcomes.basis]

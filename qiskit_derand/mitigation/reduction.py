@@ -44,11 +44,11 @@ def reduce_terms(terms: Terms, found: PauliGroup, qubits: Sequence[int]) -> Redu
     (kept,) = commutes.nonzero()
 
     # Members of a class have the same canonical form. Its shortest member stands for it.
-    kept = kept[np.argsort(_Strings(terms.x[kept], terms.z[kept]).lengths, kind="stable")]
-    canonical = _Strings(terms.x[kept], terms.z[kept])
+    kept = kept[np.argsort(_PauliRows(terms.x[kept], terms.z[kept]).lengths, kind="stable")]
+    canonical = _PauliRows(terms.x[kept], terms.z[kept])
     canonical.make_canonical(local.generators, width)
     first, member_of = distinct_rows(np.hstack([canonical.x, canonical.z]))
-    chosen = _Strings(terms.x[kept[first]], terms.z[kept[first]])
+    chosen = _PauliRows(terms.x[kept[first]], terms.z[kept[first]])
     chosen.shorten(_moves(local.generators), width)
     signs = canonical.signs * (canonical.signs[first] * chosen.signs)[member_of]
     is_fixed = canonical.lengths == 0
@@ -80,7 +80,7 @@ def reduce_terms(terms: Terms, found: PauliGroup, qubits: Sequence[int]) -> Redu
     )
 
 
-class _Strings:
+class _PauliRows:
     """Packed Pauli strings, which are multiplied by symmetries in place."""
 
     def __init__(self, x: np.ndarray, z: np.ndarray) -> None:

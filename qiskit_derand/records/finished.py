@@ -22,7 +22,7 @@ class Finished(NamedTuple):
     """Kept as it was, so that an optimizer takes the same path in any later release."""
     data: RunData | None
     job_ids: list[str]
-    lessons: dict[str, Any]
+    cache_update: dict[str, Any]
     """What the estimator learned from it, as JSON data."""
 
     def to_json(self) -> dict[str, Any]:
@@ -42,7 +42,7 @@ class Finished(NamedTuple):
             "warnings": self.report.warnings,
             "record": record,
             "job_ids": self.job_ids,
-            "lessons": self.lessons,
+            "lessons": self.cache_update,
         }
 
     @classmethod

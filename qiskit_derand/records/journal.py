@@ -53,9 +53,9 @@ class Call(Receipts):
         """The call has passed its checks."""
 
     def finish(
-        self, report: Report, data: RunData, job_ids: list[str], lessons: Callable[[], Any]
+        self, report: Report, data: RunData, job_ids: list[str], cache_update: Callable[[], Any]
     ) -> None:
-        """The call has its result. `lessons` gives what it adds to the memory, as JSON data."""
+        """The call has its result. `cache_update` gives its addition to the memory as JSON."""
 
     def abandon(self) -> None:
         """The call failed, so the same call again takes it up."""
@@ -96,9 +96,9 @@ class Journal(CircuitStore):
     def __init__(self, path: FilePath) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"journal must be the path of a file, not {path!r}")
-        book = JournalFile.at(path)
-        self._book: JournalFile | None = book
-        self._path, self._device = book.path, ""
+        journal_file = JournalFile.at(path)
+        self._journal_file: JournalFile | None = journal_file
+        self._path, self._device = journal_file.path, ""
         self._order = _CallCounter(uuid.uuid4().hex, Counter())
         self.unsaved: dict[str, Any] = {}
         """Held back until a call begins, so that a dry or refused run writes nothing."""
@@ -108,9 +108,9 @@ class Journal(CircuitStore):
 
     @property
     def book(self) -> JournalFile:
-        if self._book is None or not self._book.is_open:
-            self._book = JournalFile.at(self._path)
-        return self._book
+        if self._journal_file is None or not self._journal_file.is_open:
+            self._journal_file = JournalFile.at(self._path)
+        return self._journal_file
 
     def on(self, device: str) -> Self:
         """Calls and circuits are from now on those of the device with this digest."""
@@ -120,7 +120,9 @@ class Journal(CircuitStore):
     def known(self, terms: Terms) -> Terms:
         """The same terms, to the last digit as they were when first noted."""
         return as_first_seen(
-            terms, lambda key: self.unsaved.get(key) or self.book.get(key), self.unsaved.__setitem__
+            terms,
+            lambda key: self.unsaved.get(key) or self.book.get(key),
+            self.unsaved.__setitem__,
         )
 
     def call(self, digest: str, draw: Callable[[], list[int]]) -> Call:
@@ -157,13 +159,18 @@ class _JournalledCall(Call):
         self, journal: Journal, name: str, seed: list[int], release: Callable[[], None]
     ) -> None:
         super().__init__(seed)
-        self._journal, self._book, self._name, self._release = journal, journal.book, name, release
+        self._journal, self._journal_file, self._name, self._release = (
+            journal,
+            journal.book,
+            name,
+            release,
+        )
         self._facts: dict[str, Any] = {}
         self._rounds = 0
-        if (start := self._book.get(f"call {name}")) is not None:
+        if (start := self._journal_file.get(f"call {name}")) is not None:
             self.run_id, self.seed, self.time = start["run_id"], start["seed"], start["time"]
             self._facts, self.has_begun = start["facts"], True
-        if (end := self._book.get(f"result {name}")) is not None:
+        if (end := self._journal_file.get(f"result {name}")) is not None:
             self.finished = Finished.from_json(unpacked(end))
         self.prefix = self.run_id
 
@@ -174,7 +181,7 @@ class _JournalledCall(Call):
 
     def begin(self) -> None:
         while self._journal.unsaved:
-            self._book.put(*self._journal.unsaved.popitem())
+            self._journal_file.put(*self._journal.unsaved.popitem())
         if not self.has_begun:
             start = {
                 "run_id": self.run_id,
@@ -182,27 +189,27 @@ class _JournalledCall(Call):
                 "time": self.time,
                 "facts": self._facts,
             }
-            self._book.put(f"call {self._name}", start)
+            self._journal_file.put(f"call {self._name}", start)
 
     def finish(
-        self, report: Report, data: RunData, job_ids: list[str], lessons: Callable[[], Any]
+        self, report: Report, data: RunData, job_ids: list[str], cache_update: Callable[[], Any]
     ) -> None:
-        end = Finished(report, data, job_ids, lessons())
-        self._book.put(f"result {self._name}", packed_if_long(end.to_json()))
+        end = Finished(report, data, job_ids, cache_update())
+        self._journal_file.put(f"result {self._name}", packed_if_long(end.to_json()))
 
     def abandon(self) -> None:
         self._release()
 
     def get(self, name: str) -> Receipt | None:
-        saved = self._book.get(f"job {name}")
+        saved = self._journal_file.get(f"job {name}")
         return saved and Receipt.from_json(unpacked(saved))
 
     def put(self, name: str, receipt: Receipt | None) -> None:
-        self._book.put(f"job {name}", receipt and packed_if_long(receipt.to_json()))
+        self._journal_file.put(f"job {name}", receipt and packed_if_long(receipt.to_json()))
 
     def settled(self, names: list[str]) -> None:
         key, self._rounds = f"round {self.run_id} {self._rounds}", self._rounds + 1
-        earlier = self._book.get(key)
+        earlier = self._journal_file.get(key)
         if earlier == names:
             return
         if ids := [r.job_id for name in earlier or () if (r := self.get(name)) and r.job_id]:
@@ -211,4 +218,4 @@ class _JournalledCall(Call):
                 "because a library or the machine has changed, so their shots are paid again",
                 stacklevel=1,
             )
-        self._book.put(key, names)
+        self._journal_file.put(key, names)

@@ -52,13 +52,13 @@ class JournalFile:
         if path.exists() and not path.is_file():
             raise ValueError(f"{name} is not a qiskit-derand journal: it is not a plain file")
         with _opening:
-            book = _open.get(_identity(path)) if path.exists() else None
-            if book is None:
-                book = JournalFile(path)
-                _open[_identity(path)] = book
+            journal_file = _open.get(_identity(path)) if path.exists() else None
+            if journal_file is None:
+                journal_file = JournalFile(path)
+                _open[_identity(path)] = journal_file
             else:
-                book._catch_up()
-            return book
+                journal_file._catch_up()
+            return journal_file
 
     @property
     def path(self) -> Path:
@@ -192,8 +192,8 @@ def _let_go_after_fork() -> None:
     """A child would share the lock, write beside its parent, and hold it after the parent died."""
     global _opening
     _opening = threading.Lock()
-    for book in list(_open.values()):
-        book._file.close()
+    for journal_file in list(_open.values()):
+        journal_file._file.close()
     _open.clear()
 
 

@@ -1,8 +1,9 @@
-"""One entry of a run's record."""
+"""The entries of a run's record."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -11,72 +12,126 @@ from ..mitigation.corrected import MeasuredPlan
 from ..plans.outcomes import Outcomes
 from ..plans.plan_data import PlanData
 
-_SINCE_VERSION_2 = ("part", "scale", "twin", "is_reused", "ran_at")
 
-
-@dataclass(eq=False)
-class Measurement:
-    """One plan on one state. Without a plan it is a calibration: of the readout, or by twins."""
+@dataclass(eq=False, kw_only=True)
+class Entry:
+    """What is measured in a run. `outcomes` and `ran_at` are filled in when they come back."""
 
     pub: int
     """The pub that pays for it."""
-    parameter_set: int | None
     qubits: np.ndarray
-    plan: PlanData | None
     is_final: bool
     """Whether it comes after the pilot."""
     outcomes: Outcomes | None = None
+    ran_at: float | None = None
+    """When the device ran it, in seconds since 1970, if the provider tells."""
+
+    @property
+    def paid_shots(self) -> int:
+        return int(self.outcomes.shots.sum()) if self.outcomes else 0
+
+    def to_json(self) -> dict[str, Any]:
+        encoded = {
+            "qubits": self.qubits.tolist(),
+            "outcomes": self.outcomes and self.outcomes.to_json(),
+        }
+        return {"pub": self.pub, "is_final": self.is_final, "ran_at": self.ran_at, **encoded}
+
+
+@dataclass(eq=False, kw_only=True)
+class Measurement(Entry):
+    """One plan on the state of one parameter set."""
+
+    parameter_set: int
+    plan: PlanData
     part: int = 0
     """The number of the group of terms that it measures."""
     scale: str = UNFOLDED.name
     """The name of the circuit's noise scale."""
     selects: np.ndarray | None = None
     """Whether each basis drops the shots that break a symmetry."""
-    twin: str | None = None
-    """The name of the set of twins that it belongs to. Their outcomes are joined in order."""
-    is_reused: bool = False
-    """Whether an earlier run took it, and paid for it."""
-    ran_at: float | None = None
-    """When the device ran it, in seconds since 1970, if the provider tells."""
 
     @property
     def measured(self) -> tuple[PlanData, Outcomes]:
-        assert self.plan is not None
         assert self.outcomes is not None
         return self.plan, self.outcomes
 
     @property
     def for_mitigation(self) -> MeasuredPlan:
-        plan, outcomes = self.measured
-        selects = np.zeros(len(plan.shots), bool) if self.selects is None else self.selects
-        return MeasuredPlan(plan, outcomes, self.scale, selects)
+        selects = np.zeros(len(self.plan.shots), bool) if self.selects is None else self.selects
+        return MeasuredPlan(*self.measured, self.scale, selects)
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "pub": self.pub,
+            **super().to_json(),
             "point": self.parameter_set,
-            "qubits": self.qubits.tolist(),
-            "plan": self.plan and self.plan.to_json(),
-            "is_final": self.is_final,
-            "outcomes": self.outcomes and self.outcomes.to_json(),
+            "plan": self.plan.to_json(),
+            "part": self.part,
+            "scale": self.scale,
             "selects": None if self.selects is None else np.flatnonzero(self.selects).tolist(),
-            **{name: getattr(self, name) for name in _SINCE_VERSION_2},
         }
 
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Self:
-        plan = PlanData.from_json(data["plan"]) if data["plan"] else None
-        outcomes = Outcomes.from_json(data["outcomes"]) if data["outcomes"] else None
-        if plan and outcomes:
-            shape = len(outcomes.shots), outcomes.bits.shape[1]
-            if shape != (len(plan.shots), plan.x.shape[1]):
-                raise ValueError("the outcomes do not fit their plan")
-        later = {name: data[name] for name in _SINCE_VERSION_2 if name in data}
-        later["scale"] = str(later.get("scale", UNFOLDED.name))  # version 2 has the numbers 1 and 3
-        if plan and data.get("selects") is not None:
-            later["selects"] = np.isin(np.arange(len(plan.shots)), data["selects"])
-        qubits = np.array(data["qubits"])
-        return cls(data["pub"], data["point"], qubits, plan, data["is_final"], outcomes, **later)
+
+@dataclass(eq=False, kw_only=True)
+class CalibrationShots(Entry):
+    """Shots of known states: twins, or the zero state for the readout."""
+
+    name: str | None
+    """That of the set of twins, whose outcomes are joined in order. None for the readout."""
+    is_reused: bool = False
+    """Whether an earlier run took them, and paid for them."""
+
+    @property
+    def paid_shots(self) -> int:
+        return 0 if self.is_reused else super().paid_shots
+
+    def to_json(self) -> dict[str, Any]:
+        return {**super().to_json(), "plan": None, "twin": self.name, "is_reused": self.is_reused}
+
+
+def entry_from_json(data: dict[str, Any]) -> Entry:
+    """Of any version. Keys that version 1 lacks have their defaults."""
+    outcomes = Outcomes.from_json(data["outcomes"]) if data["outcomes"] else None
+    shared = {name: data[name] for name in ("pub", "is_final")}
+    shared |= {
+        "qubits": np.array(data["qubits"]),
+        "outcomes": outcomes,
+        "ran_at": data.get("ran_at"),
+    }
+    if not data["plan"]:
+        return CalibrationShots(
+            **shared, name=data.get("twin"), is_reused=data.get("is_reused", False)
+        )
+    plan, selects = PlanData.from_json(data["plan"]), data.get("selects")
+    if outcomes and (len(outcomes.shots), outcomes.bits.shape[1]) != (
+        len(plan.shots),
+        plan.x.shape[1],
+    ):
+        raise ValueError("the outcomes do not fit their plan")
+    return Measurement(
+        **shared,
+        parameter_set=data["point"],
+        plan=plan,
+        part=data.get("part", 0),
+        scale=str(data.get("scale", UNFOLDED.name)),  # version 2 has the numbers 1 and 3
+        selects=None if selects is None else np.isin(np.arange(len(plan.shots)), selects),
+    )
+
+
+def by_parameter_set(entries: Iterable[Entry]) -> dict[int, list[Measurement]]:
+    found = defaultdict(list)
+    for each in entries:
+        if isinstance(each, Measurement):
+            found[each.parameter_set].append(each)
+    return found
+
+
+def by_calibration(entries: Iterable[Entry]) -> dict[str | None, list[CalibrationShots]]:
+    found = defaultdict(list)
+    for each in entries:
+        if isinstance(each, CalibrationShots):
+            found[each.name].append(each)
+    return found
 
 
 def by_group(measurements: Sequence[Measurement], count: int) -> list[list[MeasuredPlan]]:
@@ -84,7 +139,7 @@ def by_group(measurements: Sequence[Measurement], count: int) -> list[list[Measu
     return [[each.for_mitigation for each in measurements if each.part == i] for i in range(count)]
 
 
-def joined_outcomes(measurements: Sequence[Measurement]) -> Outcomes | None:
+def joined_outcomes(measurements: Sequence[Entry]) -> Outcomes | None:
     """The bases of all of them in turn. None if one has no outcomes."""
     parts = [each.outcomes for each in measurements if each.outcomes is not None]
     if len(parts) < len(measurements):

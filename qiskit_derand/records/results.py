@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.primitives import DataBin, PrimitiveResult, PubResult
 
-from ..mitigation.checks import Alert
+from ..mitigation.checks import ValueWarning
 from ..mitigation.methods import joined_names
 from ..support.bits import distinct_rows
-from .measurement import Measurement
+from .measurement import by_parameter_set
 from .run_data import RunData
 from .values import Evaluator, ParameterSetValues
 
@@ -37,12 +37,10 @@ class Report(NamedTuple):
 
 def report(data: RunData) -> Report:
     pubs = [_PubValues(number, header) for number, header in enumerate(data.pubs)]
-    by_set: dict[int | None, list[Measurement]] = defaultdict(list)
     for each in data.measurements:
-        by_set[each.parameter_set].append(each)
-        if each.outcomes is not None and not each.is_reused:
-            pubs[each.pub].shots += int(each.outcomes.shots.sum())
+        pubs[each.pub].shots += each.paid_shots
 
+    by_set = by_parameter_set(data.measurements)
     evaluator = Evaluator(data)
     for index, entry in enumerate(data.parameter_sets):
         pub, plan = pubs[entry["pub"]], data.mitigation.get(index)
@@ -51,7 +49,7 @@ def report(data: RunData) -> Report:
             pub.add(entry, ParameterSetValues(zeros, zeros, zeros, zeros, zeros, []))
         elif (values := evaluator.values(by_set[index], plan)) is not None:
             pub.add(entry, values)
-            bases = np.vstack([each.measured[0].bases for each in by_set[index]])
+            bases = np.vstack([each.plan.bases for each in by_set[index]])
             pub.num_bases = max(pub.num_bases, len(distinct_rows(bases)[0]))
             pub.methods.update(plan.methods.items() if plan else ())
 
@@ -85,9 +83,9 @@ class _PubValues:
             self._symmetries[name] = max(self._symmetries.get(name, 0), count)
 
         alerts, numbers = list(values.alerts), np.arange(len(values.means))
-        alerts.append(Alert(_UNMEASURED, np.isin(numbers, entry.get("unmeasured", []))))
+        alerts.append(ValueWarning(_UNMEASURED, np.isin(numbers, entry.get("unmeasured", []))))
         if precision := self._header["precision"]:
-            alerts.append(Alert(_IMPRECISE, values.stds > _MISSED * precision))
+            alerts.append(ValueWarning(_IMPRECISE, values.stds > _MISSED * precision))
         for text, concerns in alerts:
             if np.any(concerns):
                 concerned = np.broadcast_to(concerns, numbers.shape)[observables]

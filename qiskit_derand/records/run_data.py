@@ -7,7 +7,7 @@ from typing import Any, Self
 from ..mitigation.plan import MitigationPlan
 from ..mitigation.readout import ReadoutCalibration
 from ..support import storage
-from .measurement import Measurement
+from .measurement import Entry, entry_from_json
 from .version_2 import Recipe
 
 NOTE_FORMAT, NOTE_VERSION = "job note", 3
@@ -20,13 +20,13 @@ class RunData:
     run_id: str
     pubs: list[dict[str, Any]]
     parameter_sets: list[dict[str, Any]]
-    measurements: list[Measurement] = field(default_factory=list)
+    measurements: list[Entry] = field(default_factory=list)
     mitigation: dict[int, MitigationPlan | Recipe] = field(default_factory=dict)
     """By parameter set, for those with symmetries or gate mitigation."""
     calibration: ReadoutCalibration | None = None
     """How version 1 holds a readout calibration from an earlier run."""
 
-    def replace(self, old: Sequence[Measurement], new: Sequence[Measurement]) -> None:
+    def replace(self, old: Sequence[Entry], new: Sequence[Entry]) -> None:
         kept = [each for each in self.measurements if each not in old]
         self.measurements = [*kept, *new]
 
@@ -53,7 +53,7 @@ class RunData:
             data["run_id"],
             data["pubs"],
             data["points"],
-            [Measurement.from_json(each) for each in data["measurements"]],
+            [entry_from_json(each) for each in data["measurements"]],
             {
                 **{i: Recipe.from_json(each) for i, each in data.get("recipes", ())},
                 **{i: MitigationPlan.from_json(each) for i, each in data.get("mitigation", ())},

@@ -1,20 +1,19 @@
 """One parameter set's values, from its measurements and the run's calibrations."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..mitigation import checks
-from ..mitigation.checks import Alert
+from ..mitigation.checks import ValueWarning
 from ..mitigation.evaluation import mitigate
 from ..mitigation.plan import MitigationPlan
 from ..mitigation.readout import CALIBRATION_LIFETIME, ReadoutCalibration
 from ..plans.estimates import evaluate
 from . import version_2
-from .measurement import Measurement, by_group, joined_outcomes
+from .measurement import Measurement, by_calibration, by_group, joined_outcomes
 from .run_data import RunData
 
 
@@ -28,7 +27,7 @@ class ParameterSetValues:
     unmitigated: np.ndarray
     biases: np.ndarray
     """What mitigation may leave."""
-    alerts: list[Alert]
+    alerts: list[ValueWarning]
     accepted: int = 0
     checked: int = 0
 
@@ -37,10 +36,7 @@ class Evaluator:
     """Holds the calibrations that a run ends with, by name. The readout's has the name None."""
 
     def __init__(self, data: RunData) -> None:
-        shared: dict[str | None, list[Measurement]] = defaultdict(list)
-        for each in data.measurements:
-            if each.parameter_set is None and (each.is_final or each.twin is None):
-                shared[each.twin].append(each)
+        shared = by_calibration(data.measurements)
         self._wants_readout = None in shared
         shared[None] = [each for each in shared[None] if each.outcomes is not None][-1:]
         self._ran_at = {name: own[0].ran_at for name, own in shared.items() if own}
@@ -67,7 +63,8 @@ class Evaluator:
         is_used = None in needed or not self._wants_readout or isinstance(plan, version_2.Recipe)
         readout = self._readout.on(main[0].qubits) if self._readout and is_used else None
         alerts = [
-            Alert(text) for text in (*(plan.notes if plan else ()), *self._stale(needed, main))
+            ValueWarning(text)
+            for text in (*(plan.notes if plan else ()), *self._stale(needed, main))
         ]
         if readout is not None:
             alerts += [checks.dead_readout(readout, each.measured[0]) for each in main]
@@ -82,7 +79,7 @@ class Evaluator:
         main: list[Measurement],
         plan: MitigationPlan | version_2.Recipe,
         readout: ReadoutCalibration | None,
-        alerts: list[Alert],
+        alerts: list[ValueWarning],
     ) -> ParameterSetValues:
         groups = by_group(main, len(plan.methods))
         if isinstance(plan, MitigationPlan):
@@ -93,11 +90,11 @@ class Evaluator:
             twin = self._outcomes[plan.twin] if plan.twin else None
             found, biases = version_2.mitigate(plan, groups, twin, readout)
             is_biased = biases > checks.BIAS_THAT_MATTERS * found.stds
-            alerts += [Alert(each.text) for each in found.doubts] or [
-                Alert(checks.BIASED, is_biased)
+            alerts += [ValueWarning(each.text) for each in found.doubts] or [
+                ValueWarning(checks.BIASED, is_biased)
             ]
         if not plan.is_verified and found.checked:
-            alerts.append(Alert(_unverified(found.accepted / found.checked, plan.faults)))
+            alerts.append(ValueWarning(_unverified(found.accepted / found.checked, plan.faults)))
         bounds = np.sum([own[0].plan.bias_bounds for own in groups], axis=0)
         counts = found.accepted, found.checked
         return ParameterSetValues(

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..mitigation.corrected import TWIRLS_FOR_A_VARIANCE, CorrectedOutcomes, Errors, MeasuredPlan
+from ..mitigation.corrected import TWIRLS_FOR_A_VARIANCE, CorrectedOutcomes, MeasuredPlan, SumErrors
 from ..mitigation.evaluation import TOO_FEW_ACCEPTED, MitigatedValues
 from ..mitigation.methods import unknown_method
-from ..mitigation.methods.base import Doubt
+from ..mitigation.methods.base import Discrepancy
 from ..mitigation.readout import ReadoutCalibration
 from ..mitigation.selection import Selection
 from ..mitigation.symmetries import SelectionRule, Symmetries
@@ -76,8 +76,8 @@ class _Totals:
 
     mean: float = 0.0
     bias: float = 0.0
-    errors: list[Errors] = field(default_factory=list)
-    twin_influences: np.ndarray | float = 0.0
+    errors: list[SumErrors] = field(default_factory=list)
+    twin_influences: Any = 0.0
     has_signal: bool = False
     problems: list[str] = field(default_factory=list)
 
@@ -131,7 +131,10 @@ def mitigate(
     if not any(each.has_signal for each in totals) and (recipe.faults is None or recipe.faults > 1):
         texts[_NO_SIGNAL] = None
     stds = np.sqrt([_variance(total, twin, readout) for total in totals])
-    means, doubts = np.array([t.mean for t in totals]), [Doubt(0 * stds, text) for text in texts]
+    means, doubts = (
+        np.array([t.mean for t in totals]),
+        [Discrepancy(0 * stds, text) for text in texts],
+    )
     values = MitigatedValues(means, stds, unmitigated, [], accepted, checked, doubts)
     return values, recipe.biases + [total.bias for total in totals]
 
@@ -153,7 +156,7 @@ def _add_divided(
 ) -> None:
     samples = twin.of_basis(0)
     unselected = Selection(samples, Symmetries.none(), None)
-    misjudged = unseen = lost = size = distance = diagonal_size = 0.0
+    misjudged, unseen, lost, size, distance, diagonal_size = np.zeros(6)
     for read in reads:
         basis, term, weight = read.plan.fragments.of(index)
         masks, means = read.plan.support[term], read.means[read.entries_of(index)]
@@ -281,7 +284,7 @@ def _weights(reads: Sequence[CorrectedOutcomes], index: int) -> list[np.ndarray]
 
 def _errors(
     reads: Sequence[CorrectedOutcomes], index: int, weights: Sequence[np.ndarray]
-) -> list[Errors]:
+) -> list[SumErrors]:
     return [each.errors(index, own) for each, own in zip(reads, weights, strict=True)]
 
 

@@ -70,7 +70,7 @@ def split(
     for index, demand in enumerate(demands):
         for calibrator in demand.shared:
             users[calibrator].append(index)
-    fees, shares, purchases = [0] * len(budgets), [0.0] * len(budgets), []
+    fees, shares, allocations = [0] * len(budgets), [0.0] * len(budgets), []
     for calibrator, indices in users.items():
         pub = budgets[indices[0]].pub
         payers = [i for i in indices if budgets[i].pub == pub and budgets[i].precision is None]
@@ -94,12 +94,12 @@ def split(
                 shares[index] += (
                     demands[index].shared[calibrator] / (shots or calibrator.at_hand) / precision**2
                 )
-        purchases.append(CalibrationAllocation(calibrator, pub, shots))
+        allocations.append(CalibrationAllocation(calibrator, pub, shots))
     paid = [
         replace(budget, calibration=fee, calibration_share=min(share, 0.8))
         for budget, fee, share in zip(budgets, fees, shares, strict=True)
     ]
-    return paid, purchases
+    return paid, allocations
 
 
 def _wanted(calibrator: Calibrator, users: list[tuple[Budget, Demand]], payers: int) -> float:

@@ -1,4 +1,4 @@
-"""What one run teaches the later ones."""
+"""What a run adds to the estimator's memory: bases, outcomes and calibrations to reuse."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -37,7 +37,7 @@ class KnownBases:
 
 @dataclass(frozen=True, eq=False)
 class CalibrationRecord:
-    """The outcomes of a twin, or with no `name` of the zero state."""
+    """The outcomes of a set of twins, or with no `name` of the zero state."""
 
     name: str | None
     qubits: np.ndarray
@@ -49,6 +49,8 @@ class CalibrationRecord:
 
 @dataclass(eq=False)
 class CacheUpdate:
+    """It is applied when the run's result is collected, and a journal keeps it for a replay."""
+
     bases: dict[bytes, KnownBases] = field(default_factory=dict)
     evidence: list[Evidence] = field(default_factory=list)
     calibrations: list[CalibrationRecord] = field(default_factory=list)
@@ -74,8 +76,8 @@ class CacheUpdate:
         )
 
 
-def _encoded(lesson: Any) -> dict[str, Any]:
-    data = {name: value for name, value in vars(lesson).items() if name != "blocks"}
+def _encoded(entry: Any) -> dict[str, Any]:
+    data = {name: value for name, value in vars(entry).items() if name != "blocks"}
     for name, value in data.items():
         if name == "key":
             data[name] = value.hex()

@@ -1,7 +1,6 @@
 """Measurements of known states, which parameter sets share and later calls reuse."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..backends.experiment import Experiment, State
 from ..mitigation.readout import ReadoutCalibration
-from ..records.measurement import Measurement, joined_outcomes
+from ..records.measurement import CalibrationShots, Entry, by_calibration, joined_outcomes
 from ..support.bits import apportioned, z_basis
 from .cache_update import CalibrationRecord
 from .memory import Snapshot
@@ -65,7 +64,7 @@ class Calibrator:
                 Experiment(
                     replace(self._state, angles=angles), basis[None], np.array([step * own])
                 ),
-                Measurement(payer, None, qubits, None, is_final, twin=self.name),
+                CalibrationShots(pub=payer, qubits=qubits, is_final=is_final, name=self.name),
             )
             for own, angles, basis in zip(
                 apportioned(shares, np.ones(len(shares)), steps),
@@ -75,21 +74,28 @@ class Calibrator:
             )
         ]
 
-    def reused(self, user: int) -> list[Measurement]:
+    def reused(self, user: int) -> CalibrationShots:
+        """The record's entry for the outcomes of an earlier run."""
         known = self.recalled
         assert known is not None
-        ran_at = known.time if known.is_device_time else None
-        shared = Measurement(user, None, known.qubits, None, True, known.outcomes, twin=self.name)
-        return [replace(shared, is_reused=True, ran_at=ran_at)]
+        return CalibrationShots(
+            pub=user,
+            qubits=known.qubits,
+            is_final=True,
+            outcomes=known.outcomes,
+            ran_at=known.time if known.is_device_time else None,
+            name=self.name,
+            is_reused=True,
+        )
 
-    def measured(self, measurements: Sequence[Measurement]) -> None:
+    def measured(self, measurements: Sequence[Entry]) -> None:
         outcomes, ran_at = joined_outcomes(measurements), measurements[0].ran_at
         assert outcomes is not None
         time = ran_at or self._memory.time
         self.latest = CalibrationRecord(
             self.name, self._state.qubits, outcomes.compact(), time, bool(ran_at)
         )
-        self._memory.lessons.calibrations.append(self.latest)
+        self._memory.cache_update.calibrations.append(self.latest)
 
 
 class ReadoutCalibrator(Calibrator):
@@ -121,11 +127,7 @@ class CalibratorPool:
         name = hashlib.blake2b(content, digest_size=8).hexdigest()
         return self._by_name.setdefault(name, Calibrator(name, state, bases, shares, self._memory))
 
-    def measured(self, measurements: Sequence[Measurement]) -> None:
+    def measured(self, measurements: Sequence[Entry]) -> None:
         """Hand each calibrator what a round measured for it."""
-        by_name: dict[str | None, list[Measurement]] = defaultdict(list)
-        for each in measurements:
-            if each.parameter_set is None:
-                by_name[each.twin].append(each)
-        for name, own in by_name.items():
+        for name, own in by_calibration(measurements).items():
             self._by_name[name].measured(own)

@@ -29,7 +29,7 @@ class _EvidenceStack(NamedTuple):
 
 
 class Snapshot:
-    """One run's view of the memory. What the run adds is in `lessons`."""
+    """One run's view of the memory. What the run adds is in `cache_update`."""
 
     def __init__(
         self,
@@ -38,13 +38,13 @@ class Snapshot:
         calibrations: list[CalibrationRecord],
         time: float,
     ) -> None:
-        self.lessons, self.time = CacheUpdate(), time
+        self.cache_update, self.time = CacheUpdate(), time
         self.calibrations = {each.name: each for each in calibrations}
         self._bases = {each.key: each for each in bases}
         self._piles = piles
 
     def bases(self, key: bytes) -> KnownBases | None:
-        return self.lessons.bases.get(key) or self._bases.get(key)
+        return self.cache_update.bases.get(key) or self._bases.get(key)
 
     def nearest(self, state: State, topic: bytes) -> tuple[Evidence | None, float]:
         """The evidence on a topic from the closest angles, the newest of equals, and how far."""
@@ -56,7 +56,7 @@ class Snapshot:
 
     def saw(self, state: State, topic: bytes, bases: np.ndarray, outcomes: Outcomes) -> None:
         evidence = Evidence(state.key + topic, state.angles, bases, outcomes.compact())
-        self.lessons.evidence.append(evidence)
+        self.cache_update.evidence.append(evidence)
 
     def anchor(self, state: State, topic: bytes, near: float) -> np.ndarray:
         """Earlier angles within `near` radians, or else the state's own, which later calls reuse.
@@ -69,7 +69,7 @@ class Snapshot:
         nothing = Outcomes(
             np.zeros(1, np.int64), np.zeros((0, 1), np.uint64), np.zeros(0, np.int64)
         )
-        self.lessons.evidence.append(
+        self.cache_update.evidence.append(
             Evidence(state.key + topic, state.angles, nothing.bits, nothing)
         )
         return state.angles
@@ -96,14 +96,14 @@ class Memory:
         fresh = [c for c in self._calibrations.values() if expected - c.time < CALIBRATION_LIFETIME]
         return Snapshot(self._bases.values(), dict(self._piles), fresh, now)
 
-    def keep(self, lessons: CacheUpdate) -> None:
-        for key, bases in lessons.bases.items():
+    def keep(self, cache_update: CacheUpdate) -> None:
+        for key, bases in cache_update.bases.items():
             self._bases.put(key, bases)
-        self._keep_evidence(lessons.evidence)
-        for calibration in lessons.calibrations:
+        self._keep_evidence(cache_update.evidence)
+        for calibration in cache_update.calibrations:
             self._calibrations.put(calibration.name, calibration, _size(calibration.outcomes))
-        if lessons.queue is not None:
-            self._last_run, self._last_wait = lessons.queue
+        if cache_update.queue is not None:
+            self._last_run, self._last_wait = cache_update.queue
 
     def _keep_evidence(self, evidence: list[Evidence]) -> None:
         """No Python loop runs over what is already there, so a late call costs as an early one."""

@@ -12,7 +12,7 @@ from ..backends.receipts import Receipts
 from ..backends.usage import Allowance
 from ..plans.outcomes import Outcomes
 from ..plans.plan_data import PlanData
-from ..records.measurement import Measurement
+from ..records.measurement import Entry, Measurement, by_parameter_set
 from ..records.run_data import RunData
 from ..support.bits import distinct_rows
 
@@ -21,12 +21,13 @@ class MeasurementRequest(NamedTuple):
     """What a backend is to run, and the entry of the record that it fills."""
 
     experiment: Experiment
-    measurement: Measurement
+    measurement: Entry
 
     def repeated(self, plan: PlanData) -> "MeasurementRequest":
         """Another plan for the same circuit, on some of the same bases."""
-        earlier, selects = self.measurement, self.measurement.selects
-        if selects is not None:
+        earlier = self.measurement
+        assert isinstance(earlier, Measurement)
+        if (selects := earlier.selects) is not None:
             selects = selects[
                 distinct_rows(np.vstack([self.experiment.bases, plan.bases]))[1][len(selects) :]
             ]
@@ -37,16 +38,13 @@ class MeasurementRequest(NamedTuple):
 
 
 class Round(NamedTuple):
-    """Orders for any circuits, each a multiple of `step` shots."""
+    """Requests for any circuits, each for a multiple of `step` shots."""
 
     step: int
-    orders: list[MeasurementRequest]
+    requests: list[MeasurementRequest]
 
-    def by_parameter_set(self) -> dict[int | None, list[Measurement]]:
-        found: dict[int | None, list[Measurement]] = {}
-        for _, each in self.orders:
-            found.setdefault(each.parameter_set, []).append(each)
-        return found
+    def by_parameter_set(self) -> dict[int, list[Measurement]]:
+        return by_parameter_set(each.measurement for each in self.requests)
 
 
 @dataclass(eq=False)

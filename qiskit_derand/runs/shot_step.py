@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..backends.experiment import Executor
 from ..plans.plan_data import PlanData
+from ..records.measurement import Measurement
 from .budget import Budget
 from .tasks.task import FEWEST_STEPS, Task
 
@@ -52,7 +53,7 @@ def main_step(
 
 
 def _plans(task: Task, budget: Budget, step: int) -> list[PlanData]:
-    return [each.plan for _, each in task.main(budget, step) if each.plan]
+    return [each.plan for _, each in task.main(budget, step) if isinstance(each, Measurement)]
 
 
 def _shots(plans: list[PlanData]) -> int:

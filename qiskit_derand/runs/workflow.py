@@ -45,9 +45,9 @@ class Workflow:
     def __init__(
         self, pubs: Sequence[Pub], device: Device, settings: Settings, memory: Snapshot, call: Call
     ) -> None:
-        self._settings, self.lessons, self._rng = (
+        self._settings, self.cache_update, self._rng = (
             settings,
-            memory.lessons,
+            memory.cache_update,
             np.random.default_rng(call.seed),
         )
         self.data = blank_record(call.run_id, pubs, settings.is_mitigated)
@@ -91,12 +91,12 @@ class Workflow:
         pilot, budgets = self._pilot_round()
         first, main = self._load(pilot), self._load(self._main_round(budgets)[0])
         share = 1.0
-        if pilot.orders and any(budget.precision for budget in budgets):
+        if pilot.requests and any(budget.precision for budget in budgets):
             share = min(sum(task.least_shots for task in self._tasks) / main.shots, 1.0)
         return first.seconds + share * main.seconds + (1 - share) * SECONDS_PER_JOB
 
     def _load(self, batch: Round) -> Load:
-        experiments = [each.experiment for each in batch.orders]
+        experiments = [each.experiment for each in batch.requests]
         return self._executor.load(experiments, batch.step) if experiments else Load(0, 0, 0, 0.0)
 
     def _top_up(self, main: Round, budgets: list[Budget], allowance: Allowance) -> Round:
@@ -104,7 +104,7 @@ class Workflow:
         if allowance.meter.cap is None:
             return self._top_up_round(main, budgets, math.inf)
         measurements = list(self.data.measurements)
-        loads = [self._load(Round(main.step, [each])) for each in main.orders]
+        loads = [self._load(Round(main.step, [each])) for each in main.requests]
         dearest = max((each.seconds - each.jobs * SECONDS_PER_JOB) / each.shots for each in loads)
         left = allowance.available() - self._load(main).jobs * SECONDS_PER_JOB
         more = self._top_up_round(main, budgets, max(left, 0) / dearest)
@@ -118,7 +118,7 @@ class Workflow:
     def _pilot_round(self) -> tuple[Round, list[Budget]]:
         """The pilots of the tasks that want one, and every task's budget after them."""
         step = pilot_step(self._executor, [task for task in self._tasks if task.wants_pilot])
-        orders: list[MeasurementRequest] = []
+        requests: list[MeasurementRequest] = []
         budgets, ordered = [], set[Calibrator]()
         for task in steps(self._tasks):
             budget = Budget(task.request.pub, self._settings.default_shots, task.request.precision)
@@ -128,8 +128,8 @@ class Workflow:
                     ordered.add(calibrator)
                     own += calibrator.requests(budget.pub, shots, step, is_final=False)
             budgets.append(replace(budget, pilot=sum(each.experiment.total for each in own)))
-            orders += own
-        return self._checked(step, orders), budgets
+            requests += own
+        return self._checked(step, requests), budgets
 
     def _main_round(self, budgets: list[Budget]) -> tuple[Round, list[Budget]]:
         """Split each budget between calibrations and the state's own shots, and plan both."""
@@ -137,27 +137,27 @@ class Workflow:
         demands = [task.demand(budget) for task, budget in steps(zip(tasks, budgets, strict=True))]
         totals = {budget.main for budget in budgets if budget.precision is None}
         step = main_step(self._executor, tasks, split(budgets, demands, 1)[0], totals)
-        budgets, purchases = split(budgets, demands, step)
+        budgets, allocations = split(budgets, demands, step)
 
-        orders: list[MeasurementRequest] = []
+        requests: list[MeasurementRequest] = []
         for task, budget in steps(
             list(zip(tasks, budgets, strict=True)), "Planning parameter sets"
         ):
-            orders += task.main(budget, step)
+            requests += task.main(budget, step)
             task.release()
             if task.mitigation is not None:
                 self.data.mitigation[task.request.index] = task.mitigation
-        for calibrator, pub, shots in purchases:
+        for calibrator, pub, shots in allocations:
             if shots:
-                orders += calibrator.requests(pub, shots, step, is_final=True)
+                requests += calibrator.requests(pub, shots, step, is_final=True)
             else:
-                self.data.measurements += calibrator.reused(pub)
-        return self._checked(step, orders), budgets
+                self.data.measurements.append(calibrator.reused(pub))
+        return self._checked(step, requests), budgets
 
     def _top_up_round(self, main: Round, budgets: list[Budget], most_shots: float) -> Round:
         """More shots wherever the main round's outcomes show that a precision was missed."""
-        experiments = {measurement: experiment for experiment, measurement in main.orders}
-        measured, orders = main.by_parameter_set(), []
+        experiments = {measurement: experiment for experiment, measurement in main.requests}
+        measured, requests = main.by_parameter_set(), []
         for task, budget in zip(self._tasks, budgets, strict=True):
             if budget.precision is None:
                 continue
@@ -172,27 +172,27 @@ class Workflow:
                     MeasurementRequest(experiments[each], each).repeated(plan)
                     for each, plan in extra.more
                 ]
-                orders += self._checked(main.step, more).orders
+                requests += self._checked(main.step, more).requests
                 most_shots -= sum(each.experiment.total for each in more)
-        return Round(main.step, orders)
+        return Round(main.step, requests)
 
-    def _checked(self, step: int, orders: list[MeasurementRequest]) -> Round:
+    def _checked(self, step: int, requests: list[MeasurementRequest]) -> Round:
         """Refuse a round that takes a pub over `max_shots`."""
-        for experiment, measurement in orders:
+        for experiment, measurement in requests:
             self._spent[measurement.pub] += experiment.total
         for pub, spent in self._spent.items():
             self._settings.check_cost(pub, spent)
-        return Round(step, orders)
+        return Round(step, requests)
 
     def _measure(
         self, batch: Round, progress: Progress, allowance: Allowance, *, is_last: bool
     ) -> None:
-        if not batch.orders:
+        if not batch.requests:
             return
         if not self._executor.submits_jobs:
             load = self._load(batch)
             allowance.spend(load.jobs, load.shots, load.seconds)
-        experiments, measurements = zip(*batch.orders, strict=True)
+        experiments, measurements = zip(*batch.requests, strict=True)
         first = len(self.data.measurements)
         listener = RoundListener(self.data, first, progress, allowance, is_last)
         self.data.measurements += measurements
@@ -201,4 +201,4 @@ class Workflow:
         self._calibrators.measured(measurements)
         for each in measurements:
             if each.ran_at:
-                self.lessons.queue = each.ran_at, max(each.ran_at - sent, 0.0)
+                self.cache_update.queue = each.ran_at, max(each.ran_at - sent, 0.0)

@@ -11,7 +11,7 @@ from noisy_devices import HOPPING, exact, hopping, noisy_aer
 from qiskit_derand import DerandomizedEstimator, RunRecord
 from qiskit_derand.circuits.folding import FOLDED, HALF_FOLDED, UNFOLDED
 from qiskit_derand.mitigation import methods
-from qiskit_derand.mitigation.methods.base import Candidate, Estimate, Method, totals
+from qiskit_derand.mitigation.methods.base import Candidate, GroupEstimate, Method, totals
 from qiskit_derand.support import storage
 
 
@@ -25,13 +25,15 @@ class Richardson(Method):
     coefficients: list
 
     @classmethod
-    def candidates(cls, setting):
-        yield Candidate(cls([3, -1.5, -1.5, 1]), setting.rules[-1])
+    def candidates(cls, context):
+        yield Candidate(cls([3, -1.5, -1.5, 1]), context.rules[-1])
 
     def estimate(self, data):
         reads = {scale: data.parities(scale) for scale in self.scales}
         slopes = {s: c * reads[s].weight for s, c in zip(reads, self.coefficients, strict=True)}
-        return Estimate(sum(totals(r, slopes[s] * r.means, data) for s, r in reads.items()), slopes)
+        return GroupEstimate(
+            sum(totals(r, slopes[s] * r.means, data) for s, r in reads.items()), slopes
+        )
 
 
 def test_a_toy_method_runs_through_the_estimator_and_its_records(monkeypatch, tmp_path):

@@ -11,7 +11,7 @@ from noisy_devices import exact, hopping, noisy_aer, twirled
 from qiskit_derand.backends.error_rates import ErrorRates
 from qiskit_derand.circuits.folding import FOLDED, UNFOLDED, folded
 from qiskit_derand.mitigation.methods import methods_for
-from qiskit_derand.mitigation.methods.base import Candidate, Setting
+from qiskit_derand.mitigation.methods.base import Candidate, GroupContext
 from qiskit_derand.mitigation.methods.zne import ZeroNoiseExtrapolation
 from qiskit_derand.mitigation.rehearsal import faults, model, pricing
 from qiskit_derand.mitigation.rehearsal.forecast import TrialPlan
@@ -127,7 +127,7 @@ def test_a_methods_slopes_are_the_derivatives_of_its_value(kind, monkeypatch):
     rehearsal, trial, *_ = rehearsal_of(strings, monkeypatch)
     decays = rehearsal.gate_decays, rehearsal.total_decays
     candidate = next(
-        kind.candidates(Setting(trial.terms, [SelectionRule()], rehearsal.model, *decays, 8))
+        kind.candidates(GroupContext(trial.terms, [SelectionRule()], rehearsal.model, *decays, 8))
     )
     data = rehearsal.forecaster(trial)(candidate, None).rehearsed().devices[0]
     found, rng = candidate.method.estimate(data), np.random.default_rng(0)

@@ -50,10 +50,10 @@ def test_the_version_1_sample_replays_without_a_shot(tmp_path, saved):
 
 
 def test_a_tail_torn_at_any_byte_costs_that_entry_alone(tmp_path):
-    book = JournalFile.at(tmp_path / "whole")
-    book.put("a", [1])
-    book.put("b", {"c": 2})
-    text = book.path.read_bytes()
+    journal_file = JournalFile.at(tmp_path / "whole")
+    journal_file.put("a", [1])
+    journal_file.put("b", {"c": 2})
+    text = journal_file.path.read_bytes()
     ends = [index for index, byte in enumerate(text) if byte == ord("\n")]
     for size in range(len(text)):
         (path := tmp_path / str(size)).write_bytes(text[:size])

@@ -11,6 +11,7 @@ from noisy_devices import HOPPING, ONE_PARTICLE, exact, hopping, noisy_aer
 from problems import random_observable
 from qiskit_derand import DerandomizedEstimator
 from qiskit_derand.planning.strategies import STRATEGIES
+from qiskit_derand.records.measurement import by_calibration
 from qiskit_derand.runs import memory
 
 ANSATZ = hopping(Parameter("t"))
@@ -20,9 +21,9 @@ MITIGATED = {"mitigate_gates": True, "symmetries": ONE_PARTICLE}
 def shared_shots(job):
     """What a job paid for twins, and for readout calibrations."""
     job.result()
-    new = [m for m in job.record._data.measurements if m.plan is None and not m.is_reused]
-    new = [m for m in new if m.is_final]
-    return [sum(m.outcomes.shots[0] for m in new if bool(m.twin) == kind) for kind in (True, False)]
+    shared = by_calibration(each for each in job.record._data.measurements if each.is_final)
+    readout = sum(each.paid_shots for each in shared.pop(None, []))
+    return [sum(each.paid_shots for own in shared.values() for each in own), readout]
 
 
 @pytest.mark.parametrize("rows", [False, True])

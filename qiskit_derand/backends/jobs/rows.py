@@ -82,24 +82,24 @@ class RowExecutor:
         layout, shots = self._lay_out(experiments, step, rng)
         note = _small(listener.note(layout.to_json())) if self._submitter.keeps_notes else None
         digest = _digest(listener.receipts.prefix, experiments, layout, shots)
-        parcels = []
+        pending_jobs = []
         for job, row_shots in enumerate(shots):
             seed = fresh_seed(rng)  # it also tells apart two rounds that measure the same
             name = hashlib.sha256(f"{digest} {job} {seed}".encode()).hexdigest()
             pubs = partial(self._pubs, job, seed, note, layout, experiments)
             expected = [self._expected(piece, experiments) for piece in layout.pieces_of(job)]
             load = self._job_load(layout.pieces_of(job), row_shots, experiments)
-            parcels.append(PendingJob(name, expected, pubs, row_shots, seed, load))
+            pending_jobs.append(PendingJob(name, expected, pubs, row_shots, seed, load))
 
         dispatcher, collector = Dispatcher(self._submitter, listener), Collector(layout)
-        dispatcher.send(parcels)
+        dispatcher.send(pending_jobs)
         ran_at: dict[int, float] = {}
-        for job, parcel in enumerate(parcels):
-            dispatcher.collect(parcel)
-            if parcel.receipt is not None and parcel.receipt.returned is not None:
-                for problem in collector.add(job, parcel.receipt.returned):
-                    dispatcher.fail(parcel, f"is partial: {problem}")
-                if time := parcel.receipt.ran_at:
+        for job, pending in enumerate(pending_jobs):
+            dispatcher.collect(pending)
+            if pending.receipt is not None and pending.receipt.returned is not None:
+                for problem in collector.add(job, pending.receipt.returned):
+                    dispatcher.fail(pending, f"is partial: {problem}")
+                if time := pending.receipt.ran_at:
                     ran_at |= {s.experiment: time for p in layout.pieces_of(job) for s in p.spans}
         for index in range(len(experiments)):
             if (outcomes := collector.outcomes(index)) is not None:

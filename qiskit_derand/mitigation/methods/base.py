@@ -73,7 +73,7 @@ class GroupData(Protocol):
         """Each mean parity over its noiseless value, and the accepted shots behind it."""
 
 
-class Doubt(NamedTuple):
+class Discrepancy(NamedTuple):
     """A way in which the outcomes break a method's assumptions."""
 
     sizes: np.ndarray
@@ -83,7 +83,7 @@ class Doubt(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class GroupEstimate:
     values: np.ndarray
     """For each observable."""
     slopes: dict[NoiseScale, np.ndarray]
@@ -91,11 +91,11 @@ class Estimate:
     twin_query: TwinQuery | None = None
     twin_slopes: Callable[[], csr_array] | None = None
     """Gives the derivative of each observable (rows) by each of the query's factors."""
-    doubts: Sequence[Doubt] = ()
+    doubts: Sequence[Discrepancy] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class GroupContext:
     """What is known of a group of terms when its method is chosen."""
 
     terms: Terms
@@ -110,7 +110,7 @@ class Setting:
     most_twins: int = 0
 
 
-class Rehearsed(NamedTuple):
+class RehearsedData(NamedTuple):
     """A method's circuits on each plausible device, the most likely first."""
 
     devices: Sequence[GroupData]
@@ -143,7 +143,7 @@ class Method(ABC):
 
     @classmethod
     @abstractmethod
-    def candidates(cls, setting: Setting) -> Iterator[Candidate]:
+    def candidates(cls, context: GroupContext) -> Iterator[Candidate]:
         """Nothing, if it does not apply."""
 
     @property
@@ -152,9 +152,9 @@ class Method(ABC):
         return [UNFOLDED]
 
     @abstractmethod
-    def estimate(self, data: GroupData) -> Estimate: ...
+    def estimate(self, data: GroupData) -> GroupEstimate: ...
 
-    def tuned(self, rehearsed: Rehearsed) -> Self:
+    def tuned(self, rehearsed: RehearsedData) -> Self:
         """The method with any settings that it takes from a rehearsal."""
         return self
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ...circuits.folding import UNFOLDED
 from ..symmetries import SelectionRule
-from .base import WEAKEST_SIGNAL, Doubt, Estimate, GroupData, Parities, TwinQuery, totals
+from .base import WEAKEST_SIGNAL, Discrepancy, GroupData, GroupEstimate, Parities, TwinQuery, totals
 
 _TOO_WEAK = (
     "too little signal is left: the twins show that noise shrinks some terms to under "
@@ -24,7 +24,7 @@ def divided(
     factors: np.ndarray,
     query: TwinQuery,
     derivatives: Callable[[], Sequence[csr_array]] = tuple,
-) -> Estimate:
+) -> GroupEstimate:
     """The sum of the entries' means over their `factors`.
 
     Args:
@@ -48,12 +48,12 @@ def divided(
         return reduce(matmul, derivatives(), by_factor)
 
     lost = totals(read, abs(read.weight) * sizes * missing, data)
-    return Estimate(
+    return GroupEstimate(
         totals(read, values, data),
         {UNFOLDED: read.weight / factors},
         query,
         slopes,
-        [Doubt(lost, _TOO_WEAK)],
+        [Discrepancy(lost, _TOO_WEAK)],
     )
 
 

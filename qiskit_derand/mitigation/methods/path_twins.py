@@ -17,10 +17,10 @@ from ..rehearsal.twins import TwinSet, path_twins
 from .base import (
     WEAKEST_SIGNAL,
     Candidate,
-    Estimate,
+    GroupContext,
     GroupData,
+    GroupEstimate,
     Method,
-    Setting,
     TwinQuery,
 )
 from .division import divided, of_z_strings
@@ -48,16 +48,16 @@ class PathTwins(Method):
     """How large each tracked string's mean may be."""
 
     @classmethod
-    def candidates(cls, setting: Setting) -> Iterator[Candidate]:
-        if (model := setting.model) is None:
+    def candidates(cls, context: GroupContext) -> Iterator[Candidate]:
+        if (model := context.model) is None:
             return
         magnitudes = np.zeros(len(model) + 1)
-        magnitudes[model.tracked(setting.terms)] = setting.terms.magnitudes
+        magnitudes[model.tracked(context.terms)] = context.terms.magnitudes
         importance = magnitudes[model.paths.string] * model.paths.masses
-        if (twins := path_twins(model, model.paths, importance, setting.most_twins)) is None:
+        if (twins := path_twins(model, model.paths, importance, context.most_twins)) is None:
             return
-        method = cls._linked(model, twins, magnitudes, setting.total_decays)
-        for rule in of_z_strings(setting.rules):
+        method = cls._linked(model, twins, magnitudes, context.total_decays)
+        for rule in of_z_strings(context.rules):
             kept = model.kept_by_all_paths(rule.paulis)
             if not len(rule.declared) and len(kept) == len(rule.paulis):
                 yield Candidate(method, rule, twins)
@@ -77,7 +77,7 @@ class PathTwins(Method):
         exponents = np.minimum(decays / typical, most)
         return cls(string, twins.twin, paths.signs[shown], weights, exponents, model.sizes)
 
-    def estimate(self, data: GroupData) -> Estimate:
+    def estimate(self, data: GroupData) -> GroupEstimate:
         read = data.parities(UNFOLDED)
         first, count = np.searchsorted(self.string, read.string), len(read.string)
         links = np.searchsorted(self.string, read.string, "right") - first

@@ -13,7 +13,7 @@ import numpy as np
 from ...circuits.folding import UNFOLDED
 from ...support.bits import pack, parity_signs, z_basis
 from ..rehearsal.twins import reference_twin
-from .base import Candidate, Estimate, GroupData, Method, Setting, TwinQuery
+from .base import Candidate, GroupContext, GroupData, GroupEstimate, Method, TwinQuery
 from .division import divided, of_z_strings
 
 
@@ -28,16 +28,16 @@ class ReferenceTwin(Method):
     """How large each tracked string's mean may be."""
 
     @classmethod
-    def candidates(cls, setting: Setting) -> Iterator[Candidate]:
-        model = setting.model
+    def candidates(cls, context: GroupContext) -> Iterator[Candidate]:
+        model = context.model
         if model is None or model.bit_string is None:
             return
         bits = pack(model.bit_string[None])
-        for rule in of_z_strings(setting.rules):
+        for rule in of_z_strings(context.rules):
             if rule.in_basis(z_basis(len(model.qubits))[0]).hold(bits).all():
                 yield Candidate(cls(bits, model.sizes), rule, reference_twin(model))
 
-    def estimate(self, data: GroupData) -> Estimate:
+    def estimate(self, data: GroupData) -> GroupEstimate:
         read = data.parities(UNFOLDED)
         signs = parity_signs(self.bits, read.support)[0]
         query = TwinQuery(np.zeros(len(signs), int), read.support, signs, read.selection)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...circuits.folding import UNFOLDED
-from .base import Candidate, Estimate, GroupData, Method, Setting, totals
+from .base import Candidate, GroupContext, GroupData, GroupEstimate, Method, totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,9 +13,9 @@ class SelectionOnly(Method):
     undoes_gate_noise = False
 
     @classmethod
-    def candidates(cls, setting: Setting) -> Iterator[Candidate]:
-        yield Candidate(cls(), setting.rules[0])
+    def candidates(cls, context: GroupContext) -> Iterator[Candidate]:
+        yield Candidate(cls(), context.rules[0])
 
-    def estimate(self, data: GroupData) -> Estimate:
+    def estimate(self, data: GroupData) -> GroupEstimate:
         read = data.parities(UNFOLDED)
-        return Estimate(totals(read, read.weight * read.means, data), {UNFOLDED: read.weight})
+        return GroupEstimate(totals(read, read.weight * read.means, data), {UNFOLDED: read.weight})

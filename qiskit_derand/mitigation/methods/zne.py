@@ -19,12 +19,12 @@ from ...circuits.folding import FOLDED, HALF_FOLDED, SCALES, UNFOLDED, NoiseScal
 from .base import (
     WEAKEST_SIGNAL,
     Candidate,
-    Doubt,
-    Estimate,
+    Discrepancy,
+    GroupContext,
     GroupData,
+    GroupEstimate,
     Method,
-    Rehearsed,
-    Setting,
+    RehearsedData,
 )
 
 _SIGNIFICANT = 4.0
@@ -70,22 +70,22 @@ class ZeroNoiseExtrapolation(Method):
     """For each observable, what κ is multiplied by. See `tuned`."""
 
     @classmethod
-    def candidates(cls, setting: Setting) -> Iterator[Candidate]:
-        if setting.model is None:
+    def candidates(cls, context: GroupContext) -> Iterator[Candidate]:
+        if context.model is None:
             return
-        decays, doubts = setting.gate_decays[0], setting.gate_decays.std(axis=0)
-        strings = setting.model.tracked(setting.terms)
-        is_deep = (decays * (setting.model.sizes > 0))[strings].max() > _DECAY_FOR_A_HALF_FOLD
+        decays, doubts = context.gate_decays[0], context.gate_decays.std(axis=0)
+        strings = context.model.tracked(context.terms)
+        is_deep = (decays * (context.model.sizes > 0))[strings].max() > _DECAY_FOR_A_HALF_FOLD
         for folds in [[FOLDED], HALF_FOLDED][: 1 + is_deep]:
             names = [each.name for each in folds]
-            method = cls(names, decays, doubts, np.ones(setting.terms.num_observables))
-            yield from (Candidate(method, rule) for rule in setting.rules)
+            method = cls(names, decays, doubts, np.ones(context.terms.num_observables))
+            yield from (Candidate(method, rule) for rule in context.rules)
 
     @property
     def scales(self) -> Sequence[NoiseScale]:
         return [UNFOLDED, *(SCALES[name] for name in self.folds)]
 
-    def estimate(self, data: GroupData) -> Estimate:
+    def estimate(self, data: GroupData) -> GroupEstimate:
         sums, lever = self._sums(data), self.scales[1].factor - 1
         owner, step = sums.observable, sums.plain - sums.folded
 
@@ -131,10 +131,10 @@ class ZeroNoiseExtrapolation(Method):
         fall, due = total(np.sign(sums.plain) * step * is_strong), total(sizes * (1 - prior))
         unsure = np.hypot(np.sqrt(total(noise * is_strong)), total(sizes * prior * lever * doubts))
         is_flat = (abs(fall) < due / 4) & (due - fall > _SIGNIFICANT * unsure)
-        found = [Doubt(erased, _ERASED), Doubt(is_flat * due / lever, _NOT_AMPLIFIED)]
-        return Estimate(values, slopes, doubts=found)
+        found = [Discrepancy(erased, _ERASED), Discrepancy(is_flat * due / lever, _NOT_AMPLIFIED)]
+        return GroupEstimate(values, slopes, doubts=found)
 
-    def tuned(self, rehearsed: Rehearsed) -> Self:
+    def tuned(self, rehearsed: RehearsedData) -> Self:
         """Shorten the extrapolation of selected sums, which an exponential overshoots.
 
         Two faults that each break a symmetry may mend it together, so a selected sum's error grows

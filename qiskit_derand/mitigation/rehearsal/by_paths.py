@@ -10,8 +10,8 @@ from ...support.bits import X, Z, pack
 from ..methods.base import WEAKEST_SIGNAL, Candidate, TwinQuery
 from ..readout import ReadoutCalibration
 from ..symmetries import SelectionRule
-from .faults import FaultTable, Source
-from .forecast import Forecast, Means, ShotValue, TrialPlan, pilot_means
+from .faults import FaultSource, FaultTable
+from .forecast import Forecast, ForecastMeans, ShotValue, TrialPlan, pilot_means
 from .model import CircuitModel
 from .paths import MOST_SINES, Paths
 
@@ -45,7 +45,7 @@ class PathDecays:
     def of(self, masks: np.ndarray) -> np.ndarray:
         """The decays by gates, preparation, readout, and a calibration's misjudged flips."""
         faults, parts = self.faults, []
-        kinds = np.maximum(faults.sources, Source.IDLE) - Source.IDLE
+        kinds = np.maximum(faults.sources, FaultSource.IDLE) - FaultSource.IDLE
         totals = np.bincount(faults.location, faults.rates, len(kinds))
         by_kind = np.zeros((4, *self._multipliers.shape))
         by_kind[kinds, :, np.arange(len(kinds))] = self._multipliers.T
@@ -86,7 +86,7 @@ class PathForecast(Forecast):
     def noiseless(self) -> np.ndarray:
         return self._sizes
 
-    def state(self, factor: float, rule: SelectionRule) -> Means:
+    def state(self, factor: float, rule: SelectionRule) -> ForecastMeans:
         decays, strings, model = self._decays, self.trial.strings, self._model
         acceptance = self._acceptance if rule else 1.0
         left = decays.readout if self.readout is None else -decays.calibration
@@ -103,12 +103,12 @@ class PathForecast(Forecast):
         unknown = neglected * np.sinh(decays.spread * decays.by_string(gates)[:, strings])
         sides = np.sign(np.arange(len(means))) * (-1) ** np.arange(len(means))
         means += sides[:, None] * typical * unknown * np.sign(self._sizes) / 2
-        return Means(means.clip(-1, 1), np.full(means.shape, max(acceptance**factor, 1e-6)))
+        return ForecastMeans(means.clip(-1, 1), np.full(means.shape, max(acceptance**factor, 1e-6)))
 
-    def twins(self, query: TwinQuery) -> Means:
+    def twins(self, query: TwinQuery) -> ForecastMeans:
         decays = self._decays.of(twin_masks(self._decays.faults, self.candidate, query))
         factors = np.exp(-decays[:3].sum(axis=0) * _kept_by_selection(self._acceptance))
-        return Means(factors, np.full(factors.shape, self._acceptance))
+        return ForecastMeans(factors, np.full(factors.shape, self._acceptance))
 
     def shot_value(self, scale: NoiseScale, slopes: np.ndarray) -> ShotValue:
         return self.independent_value(scale, slopes)

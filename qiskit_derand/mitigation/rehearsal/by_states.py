@@ -17,9 +17,9 @@ from ..selection import flip_effects, fragment_values
 from ..symmetries import SelectionRule
 from .by_paths import twin_masks
 from .faults import FaultTable
-from .forecast import Forecast, Means, ShotValue, TrialPlan
+from .forecast import Forecast, ForecastMeans, ShotValue, TrialPlan
 from .model import CircuitModel
-from .trajectories import Trajectories
+from .trajectories import FaultSample
 
 _LEAST_CHANCE = 1e-6
 _LEAST_ACCEPTANCE = 1e-4
@@ -30,7 +30,7 @@ _OBSERVABLES_PRICED_EXACTLY = 16
 class FaultyStates:
     """The circuit's state on each of some trajectories."""
 
-    def __init__(self, model: CircuitModel, faults: FaultTable, trajectories: Trajectories) -> None:
+    def __init__(self, model: CircuitModel, faults: FaultTable, trajectories: FaultSample) -> None:
         assert model.simulator is not None
         self.model, self.faults, self.trajectories = model, faults, trajectories
         self._simulator = model.simulator
@@ -93,7 +93,7 @@ class StateForecast(Forecast):
         super().__init__(trial, candidate, readout)
         self._states, self._is_diagonal = states, bool(trial.terms.diagonal.all())
         self._factors = sorted({each.factor for each in candidate.method.scales})
-        self._known: dict[bool, list[Means]] = {}
+        self._known: dict[bool, list[ForecastMeans]] = {}
 
     def noiseless(self) -> np.ndarray:
         model = self._states.model
@@ -101,15 +101,15 @@ class StateForecast(Forecast):
             return np.nan_to_num(model.noiseless_means(model.angles))[self.trial.strings]
         return model.noiseless_z_means(model.angles, self.trial.support)
 
-    def state(self, factor: float, rule: SelectionRule) -> Means:
+    def state(self, factor: float, rule: SelectionRule) -> ForecastMeans:
         if bool(rule) not in self._known:
             weights = np.hstack([self._weights(each) for each in self._factors])
             both = (self._in_z_basis if self._is_diagonal else self._in_bases)(rule, weights)
             parts = [np.split(each, len(self._factors)) for each in both]
-            self._known[bool(rule)] = list(map(Means, *parts))
+            self._known[bool(rule)] = list(map(ForecastMeans, *parts))
         return self._known[bool(rule)][self._factors.index(factor)]
 
-    def twins(self, query: TwinQuery) -> Means:
+    def twins(self, query: TwinQuery) -> ForecastMeans:
         masks, bases = self._paths_of(query)
         return self._selected(masks, bases, None, self.candidate.rule, self._weights(1.0))
 
@@ -185,15 +185,15 @@ class StateForecast(Forecast):
             )
         return states.cache[key]
 
-    def _in_z_basis(self, rule: SelectionRule, weights: np.ndarray) -> Means:
+    def _in_z_basis(self, rule: SelectionRule, weights: np.ndarray) -> ForecastMeans:
         (strings, outcomes), kept = self._states.z_outcomes, self._kept(rule)
         chances = outcomes @ weights
         chances = chances[kept] / chances.sum(axis=0)
         sums = fragment_values(self.trial.support, strings[kept], chances).T
         acceptance = np.maximum(chances.sum(axis=0), _LEAST_ACCEPTANCE)[:, None]
-        return Means(sums / acceptance, acceptance + 0 * sums)
+        return ForecastMeans(sums / acceptance, acceptance + 0 * sums)
 
-    def _in_bases(self, rule: SelectionRule, weights: np.ndarray) -> Means:
+    def _in_bases(self, rule: SelectionRule, weights: np.ndarray) -> ForecastMeans:
         trial, columns = self.trial, self._states.means[1][self.trial.strings]
         masks = self._states.faults.masks(trial.terms.x, trial.terms.z)
         return self._selected(masks, trial.bases[trial.basis_of], columns, rule, weights)
@@ -210,7 +210,7 @@ class StateForecast(Forecast):
         columns: np.ndarray | None,
         rule: SelectionRule,
         weights: np.ndarray,
-    ) -> Means:
+    ) -> ForecastMeans:
         sums, acceptance = np.zeros((2, weights.shape[1], len(masks)))
         short = weights.T.astype(np.float32)
         for part, signs, kept, kind in self._signs(masks, bases, columns, rule):
@@ -221,7 +221,7 @@ class StateForecast(Forecast):
             else 1
         )
         acceptance = np.maximum(acceptance, _LEAST_ACCEPTANCE)
-        return Means(sums / acceptance, acceptance)
+        return ForecastMeans(sums / acceptance, acceptance)
 
     def _signs(
         self, masks: np.ndarray, bases: np.ndarray, columns: np.ndarray | None, rule: SelectionRule

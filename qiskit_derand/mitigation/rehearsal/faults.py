@@ -20,7 +20,7 @@ _EVEN_SHARE = 0.15
 _ROWS_AT_A_TIME = 2048
 
 
-class Source(IntEnum):
+class FaultSource(IntEnum):
     """Where faults come from. Folding amplifies those before `PREPARATION`."""
 
     DEPHASING = 0
@@ -33,7 +33,7 @@ class Source(IntEnum):
 
 
 class _Site(NamedTuple):
-    source: Source
+    source: FaultSource
     qubits: tuple[int, ...]
     slot: int
     """The first `rz` step after it."""
@@ -68,15 +68,15 @@ class FaultTable:
             has = code >> bit & 1 == 1
             effects[has] ^= generators[first[has] + bit]
 
-        places: dict[tuple[Source, tuple[int, ...]], int] = {}
+        places: dict[tuple[FaultSource, tuple[int, ...]], int] = {}
         location = np.zeros((len(sites), 2), int)
         for row, (source, on, *_) in zip(location, sites, strict=True):
-            diagonal = Source.DEPHASING if source == Source.ENTANGLER else source
+            diagonal = FaultSource.DEPHASING if source == FaultSource.ENTANGLER else source
             row[:] = [places.setdefault((each, on), len(places)) for each in (source, diagonal)]
-        self.preparation = np.array([places[Source.PREPARATION, (q,)] for q in model.qubits])
+        self.preparation = np.array([places[FaultSource.PREPARATION, (q,)] for q in model.qubits])
         self.readout = len(places) + np.arange(width)
         """The locations of these two sources, for each measured qubit."""
-        self.sources = np.array([source for source, _ in places] + [Source.READOUT] * width)
+        self.sources = np.array([source for source, _ in places] + [FaultSource.READOUT] * width)
         """Of each location."""
 
         nothing = np.zeros((width, width), bool)
@@ -138,16 +138,18 @@ def _sites(model: CircuitModel, profile: ErrorProfile) -> Iterator[_Site]:
     rates = {key: _gate_rates(np.array(chances)) for key, chances in profile.faults.items()}
     waits, lengths = _waits(model, [profile.seconds.get(key, 0.0) for key in keys])
 
-    def site(source: Source, on: tuple[int, ...], own: np.ndarray) -> _Site:
+    def site(source: FaultSource, on: tuple[int, ...], own: np.ndarray) -> _Site:
         paulis = [pauli for qubit in on for pauli in (frame.x[qubit], frame.z[qubit])]
         return _Site(source, tuple(sorted(on)), slot, paulis, own)
 
     for qubit in sorted({*model.qubits, *(qubit for step in steps for qubit in step.qubits)}):
-        yield site(Source.PREPARATION, (qubit,), np.array([0, _TYPICAL_PREPARATION_ERROR]))
+        yield site(FaultSource.PREPARATION, (qubit,), np.array([0, _TYPICAL_PREPARATION_ERROR]))
         # A qubit that starts late waits in its ground state, but between two copies under a twirl.
         if lengths[qubit] and (slack := max(lengths) - lengths[qubit]):
             flips = slack * profile.decay_rates.get(str(qubit), [0.0])[0] / 2
-            yield site(Source.IDLE, (qubit,), np.array([0, flips]))._replace(is_folded_only=True)
+            yield site(FaultSource.IDLE, (qubit,), np.array([0, flips]))._replace(
+                is_folded_only=True
+            )
     started: set[int] = set()
     for (name, on, _), key, gaps in zip(steps, keys, waits, strict=True):
         if name == "rz":
@@ -158,13 +160,13 @@ def _sites(model: CircuitModel, profile: ErrorProfile) -> Iterator[_Site]:
         if name not in ("rz", "delay", "barrier"):
             started.update(on)
         if key in rates and on[0] in started:
-            kind = Source.IDLE if name == "delay" else Source.PULSE
-            yield site(Source.ENTANGLER if len(on) == 2 else kind, on, rates[key])
+            kind = FaultSource.IDLE if name == "delay" else FaultSource.PULSE
+            yield site(FaultSource.ENTANGLER if len(on) == 2 else kind, on, rates[key])
         for qubit, gap in gaps:
             if qubit in started and str(qubit) in profile.decay_rates:
                 along, across = gap * np.array(profile.decay_rates[str(qubit)]) / 4
                 own = np.array([0, along, max(2 * across - along, 0), along])
-                yield site(Source.IDLE, (qubit,), own)
+                yield site(FaultSource.IDLE, (qubit,), own)
 
 
 def _waits(

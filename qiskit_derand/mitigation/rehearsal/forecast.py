@@ -13,7 +13,7 @@ from ...paulis.terms import Terms
 from ...plans.fragments import Fragments
 from ...support.bits import unpack
 from ..corrected import CorrectedOutcomes, MeasuredPlan
-from ..methods.base import Candidate, Parities, Rehearsed, TwinQuery
+from ..methods.base import Candidate, Parities, RehearsedData, TwinQuery
 from ..readout import ReadoutCalibration
 from ..symmetries import SelectionRule
 
@@ -60,7 +60,7 @@ class TrialPlan:
         return np.bincount(self.entries.observable, values, self.terms.num_observables)
 
 
-class Means(NamedTuple):
+class ForecastMeans(NamedTuple):
     """Both have a row for each device."""
 
     parities: np.ndarray
@@ -93,13 +93,13 @@ class Forecast:
         self.trial, self.candidate = trial, candidate
         self.readout = readout if candidate.method.needs_readout_calibration else None
         self._parities: dict[float, list[Parities]] = {}
-        self._twins: Means | None = None
+        self._twins: ForecastMeans | None = None
 
-    def rehearsed(self) -> Rehearsed:
+    def rehearsed(self) -> RehearsedData:
         entries, means = self.trial.entries, self.state(1.0, self.candidate.rule)
         acceptance = self.trial.shares[entries.basis] * entries.weight**2
         acceptance = float(np.average(means.acceptance[0, entries.term], weights=acceptance))
-        return Rehearsed(
+        return RehearsedData(
             [_OneDevice(self, index) for index in range(len(means.parities))],
             self.trial.totals(entries.weight * self.noiseless()[entries.term]),
             round(acceptance, 6),
@@ -110,12 +110,12 @@ class Forecast:
         """Each term's right mean."""
         return self.state(1.0, self.candidate.rule).parities[0]
 
-    def state(self, factor: float, rule: SelectionRule) -> Means:
+    def state(self, factor: float, rule: SelectionRule) -> ForecastMeans:
         """The terms' means at a noise scale, with shots selected by a rule."""
         means, acceptance = pilot_means(self.trial, rule, self.readout)
-        return Means(np.nan_to_num(means)[None], np.full((1, len(means)), acceptance))
+        return ForecastMeans(np.nan_to_num(means)[None], np.full((1, len(means)), acceptance))
 
-    def twins(self, query: TwinQuery) -> Means:
+    def twins(self, query: TwinQuery) -> ForecastMeans:
         """The factors of the candidate's twins."""
         raise NotImplementedError("twins need a model of the circuit")
 
@@ -144,7 +144,9 @@ class Forecast:
         acts = unpack(trial.support, trial.terms.num_qubits)
         undone = 1.0 if self.readout is None else self.readout.corrections(acts)
 
-        def price(weights: np.ndarray, means: Means, undone: np.ndarray | float) -> np.ndarray:
+        def price(
+            weights: np.ndarray, means: ForecastMeans, undone: np.ndarray | float
+        ) -> np.ndarray:
             spread = ((undone**2 - means.parities[0] ** 2).clip(0) + _UNSEEN) / means.acceptance[0]
             return trial.totals(weights**2 * spread[entries.term] / trial.shares[entries.basis])
 
@@ -164,7 +166,7 @@ class Forecast:
         alike, independent = (abs(slopes) @ by_twin).toarray(), (slopes**2 @ by_twin**2).toarray()
         return (alike * np.sqrt(independent)) @ (1 / self.candidate.twins.shares)
 
-    def twin_means(self, query: TwinQuery) -> Means:
+    def twin_means(self, query: TwinQuery) -> ForecastMeans:
         if self._twins is None:  # a method asks the same on every device
             self._twins = self.twins(query)
         return self._twins

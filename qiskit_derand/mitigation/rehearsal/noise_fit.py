@@ -13,7 +13,7 @@ import numpy as np
 from ...plans.outcomes import Outcomes
 from ...support.bits import parity_signs
 from ..readout import ReadoutCalibration
-from .faults import FaultTable, Source
+from .faults import FaultSource, FaultTable
 from .model import CircuitModel
 from .twins import TwinSet
 
@@ -40,7 +40,7 @@ class ProbeOutcomes(NamedTuple):
     outcomes: Outcomes
 
 
-class _Evidence(NamedTuple):
+class _TwinParities(NamedTuple):
     """Mean parities that would be 1 without noise."""
 
     decays: np.ndarray
@@ -60,7 +60,7 @@ def plausible_multipliers(
     totals = np.bincount(faults.location, faults.rates, len(faults.sources))
     evidence = [_from_twins(model, faults, each) for each in probes]
     doubt = np.zeros(len(totals))
-    doubt[faults.sources == Source.PREPARATION] = _PREPARATION_DOUBT
+    doubt[faults.sources == FaultSource.PREPARATION] = _PREPARATION_DOUBT
     if readout is not None:
         evidence.append(_from_calibration(faults, totals, readout))
         # Flips of the zero state that the report does not explain may be of either kind.
@@ -70,9 +70,9 @@ def plausible_multipliers(
         doubt[faults.readout] += surplus / 2
     doubt /= np.maximum(totals, 1e-12)
 
-    is_gate = faults.sources < Source.PREPARATION
-    same_source = faults.sources[:, None] == np.arange(len(Source))
-    prior = np.where(faults.sources == Source.IDLE, 0.7, 1.0)
+    is_gate = faults.sources < FaultSource.PREPARATION
+    same_source = faults.sources[:, None] == np.arange(len(FaultSource))
+    prior = np.where(faults.sources == FaultSource.IDLE, 0.7, 1.0)
     width = 1.0 if is_reported else _UNREPORTED
     decays, parities, shots = (np.zeros((0, len(prior))), np.zeros(0), np.zeros(0))
     if evidence:
@@ -121,7 +121,7 @@ def plausible_rates(
     return rates
 
 
-def _from_twins(model: CircuitModel, faults: FaultTable, probes: ProbeOutcomes) -> _Evidence:
+def _from_twins(model: CircuitModel, faults: FaultTable, probes: ProbeOutcomes) -> _TwinParities:
     twins, paths, support = probes.twins, model.fine_paths, model.x | model.z
     chosen, parities, shots = [], [], []
     for twin in range(len(probes.outcomes.shots)):
@@ -140,15 +140,15 @@ def _from_twins(model: CircuitModel, faults: FaultTable, probes: ProbeOutcomes) 
     shown = np.concatenate(chosen)
     strings = paths.string[shown]
     decays = faults.decays(faults.masks(model.x[strings], model.z[strings], paths.sines[shown]))
-    decays[:, faults.sources < Source.PREPARATION] *= probes.factor
-    return _Evidence(decays, np.concatenate(parities), np.concatenate(shots))
+    decays[:, faults.sources < FaultSource.PREPARATION] *= probes.factor
+    return _TwinParities(decays, np.concatenate(parities), np.concatenate(shots))
 
 
 def _from_calibration(
     faults: FaultTable, totals: np.ndarray, readout: ReadoutCalibration
-) -> _Evidence:
+) -> _TwinParities:
     count = len(readout.qubits)
     decays = np.zeros((count, len(totals)))
     for locations in (faults.preparation, faults.readout):
         decays[np.arange(count), locations] = 2 * totals[locations]
-    return _Evidence(decays, readout.fidelities, np.full(count, float(readout.shots)))
+    return _TwinParities(decays, readout.fidelities, np.full(count, float(readout.shots)))

@@ -15,7 +15,7 @@ from ...circuits.clifford import Pauli
 from ...circuits.skeleton import Rotation
 from ...support.bits import as_words
 from ...support.jit import kernel, popcount
-from .span import Span
+from .span import AxisSpan
 
 MOST_SINES = 8
 
@@ -55,7 +55,7 @@ class _Rotations(NamedTuple):
 
 def heaviest_paths(strings: Sequence[Pauli], rotations: Sequence[Rotation], width: int) -> Paths:
     """By a beam search. `strings` are pulled back to the start of a circuit of `width` qubits."""
-    span = Span(each.axis for each in rotations)
+    span = AxisSpan(each.axis for each in rotations)
 
     def packed(paulis: Sequence[Pauli]) -> np.ndarray:
         coordinates = [span.coordinates(x) or 0 for x, _, _ in paulis]

@@ -15,16 +15,16 @@ import numpy as np
 from ...circuits.error_profile import ErrorProfile
 from ...circuits.folding import NoiseScale
 from ...support.bits import distinct_rows
-from ..methods.base import Candidate, Method, Setting
+from ..methods.base import Candidate, GroupContext, Method
 from ..readout import ReadoutCalibration
 from ..symmetries import SelectionRule
 from .by_paths import PathDecays, PathForecast
 from .by_states import FaultyStates, StateForecast
-from .faults import FaultTable, Source
+from .faults import FaultSource, FaultTable
 from .forecast import Forecast, ShotValue, TrialPlan
 from .model import CircuitModel
 from .noise_fit import ProbeOutcomes, plausible_multipliers, plausible_rates
-from .trajectories import Trajectories
+from .trajectories import FaultSample
 
 _BIAS_WEIGHT = 2.0
 """Bias counts for more than variance, as it is less well known and averaging does not lower it."""
@@ -93,7 +93,7 @@ class Rehearsal:
     def forecaster(self, trial: TrialPlan) -> Callable[..., Forecast]:
         """What forecasts a group's candidates: simulated states if they are affordable."""
         faults, simulator = self._faults, self.model.simulator
-        is_gate = faults.sources[faults.location] < Source.PREPARATION
+        is_gate = faults.sources[faults.location] < FaultSource.PREPARATION
         if simulator is None or self._rates[0] @ is_gate > _MOST_FAULTS:
             return partial(PathForecast, trial, decays=self._decays)
         # Rare strings of huge energy make the all-Z terms' forecast much the noisier.
@@ -102,9 +102,9 @@ class Rehearsal:
         wanted = np.clip(share * self._shots, _FEWEST_TRAJECTORIES, most)
         affordable = _AMPLITUDES / simulator.cost(with_means=not is_diagonal)
         count = int(min(wanted, _REPEATS * affordable, _OUTCOMES / simulator.size))
-        sample = Trajectories(faults, self._rates, count, self._rng)
+        sample = FaultSample(faults, self._rates, count, self._rng)
         if (states := len(distinct_rows(faults.parts(sample.effects)[3])[0])) > 1.5 * affordable:
-            sample = Trajectories(faults, self._rates, int(count * affordable / states), self._rng)
+            sample = FaultSample(faults, self._rates, int(count * affordable / states), self._rng)
         return partial(StateForecast, trial, states=FaultyStates(self.model, faults, sample))
 
 
@@ -117,7 +117,7 @@ def prices(
     most_twins: int,
 ) -> list[Price]:
     """Of every candidate that the methods offer. Without a rehearsal, from the pilot alone."""
-    setting = Setting(trial.terms, rules)
+    context = GroupContext(trial.terms, rules)
     forecast: Callable[..., Forecast] = partial(Forecast, trial)
     signal = np.ones((2, trial.terms.num_observables))
     if rehearsal is not None:
@@ -126,12 +126,12 @@ def prices(
             rehearsal.total_decays,
             rehearsal.forecaster(trial),
         )
-        setting = Setting(trial.terms, rules, model, rehearsal.gate_decays, decays, most_twins)
+        context = GroupContext(trial.terms, rules, model, rehearsal.gate_decays, decays, most_twins)
         sizes, weights = model.sizes[trial.strings], abs(trial.terms.coefficients)
         signal = (
             np.array([weights @ (sizes * np.exp(-decays[trial.strings])), weights @ sizes]) + 1e-300
         )
-    candidates = (candidate for method in methods for candidate in method.candidates(setting))
+    candidates = (candidate for method in methods for candidate in method.candidates(context))
     return [_price(forecast(each, readout), signal) for each in candidates]
 
 

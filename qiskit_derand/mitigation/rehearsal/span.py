@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ...circuits.clifford import Pauli
 
 
-class Span:
+class AxisSpan:
     """The span over GF(2) of some axes' X parts, with a basis in their order of appearance."""
 
     def __init__(self, axes: Iterable[Pauli]) -> None:

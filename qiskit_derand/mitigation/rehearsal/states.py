@@ -13,7 +13,7 @@ from ...circuits.clifford import Pauli, anticommute, product
 from ...circuits.skeleton import QUARTER, Skeleton
 from ...support.bits import pack, parity_signs
 from ...support.jit import kernel, popcount
-from .span import Span
+from .span import AxisSpan
 
 _LARGEST_RANK = 100
 """Any larger one is as hopeless, and would overflow."""
@@ -34,7 +34,7 @@ class StateSimulator:
         measured = [skeleton.frame.z[qubit] for qubit in qubits if reads_z]
         self._final_turns, self._measured = _diagonalised(measured)
         self._axes = [each.axis for each in skeleton.rotations] + self._final_turns
-        self._span = Span(self._axes)
+        self._span = AxisSpan(self._axes)
         self.is_reachable = np.array([self._span.coordinates(x) is not None for x, _, _ in strings])
         """Whether each string can have a mean other than zero."""
 

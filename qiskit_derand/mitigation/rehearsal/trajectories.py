@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...support.bits import distinct_rows, offsets
-from .faults import FaultTable, Source
+from .faults import FaultSource, FaultTable
 
 _DRAWN_SCALES = np.array([1.0, 3.0])
 _MOST_DIVERGENCE = 1.0
 """Reweighting divides the sample's worth by e to this power at most."""
 
 
-class Trajectories:
+class FaultSample:
     """`effects` has a row for each distinct sum of faults' effects that was drawn.
 
     Args:
@@ -29,7 +29,7 @@ class Trajectories:
         self, faults: FaultTable, rates: np.ndarray, count: int, rng: np.random.Generator
     ) -> None:
         sources = faults.sources[faults.location]
-        is_gate, misreads = sources < Source.PREPARATION, sources == Source.READOUT
+        is_gate, misreads = sources < FaultSource.PREPARATION, sources == FaultSource.READOUT
         flips = np.array([np.argmax(faults.location == each) for each in faults.preparation])
         drawn = np.where(is_gate, rates[0], rates.mean(axis=0))
         drawn[misreads] = np.maximum(drawn[misreads], drawn[flips])

@@ -188,7 +188,7 @@ class AdaptivePlanner:
         design = design.searched(shots, rounds)
         if self._max_bases is not None:
             design = capped(design, shots, self._max_bases, self._required_groups())
-        self._memory.lessons.bases[self._key] = KnownBases(
+        self._memory.cache_update.bases[self._key] = KnownBases(
             self._key,
             design.bases,
             design.shares,

@@ -212,7 +212,7 @@ class MitigatedTask:
         """A pilot's has no `selects`."""
         state = self._variants.at(scale) if self._variants else self.request.state
         details = {"part": group, "scale": scale.name, "selects": selects}
-        return self.request.order(state, plan, selects is not None, **details)
+        return self.request.measuring(state, plan, selects is not None, **details)
 
     def _pilot_of(self, group: int) -> MeasuredPlan | None:
         if not self._seen:

@@ -61,8 +61,10 @@ class PlainTask:
             return [], {}
         else:
             self._shares = counted[0] / budget.shots, counted[1] / budget.shots
-        order = self.request.order(self.request.state, pilot.plan.reweighted(*self._shares), False)
-        return [order], {self._readout: READOUT_PILOT} if self._readout and budget.precision else {}
+        own = self.request.measuring(
+            self.request.state, pilot.plan.reweighted(*self._shares), False
+        )
+        return [own], {self._readout: READOUT_PILOT} if self._readout and budget.precision else {}
 
     def learn(self, pilot: Sequence[Measurement]) -> None:
         for each in pilot:
@@ -103,7 +105,7 @@ class PlainTask:
                 max(MIN_MAIN, self._planner.least_shots),
                 step,
             )
-        return [self.request.order(self.request.state, plan, True)]
+        return [self.request.measuring(self.request.state, plan, True)]
 
     def release(self) -> None:
         self._planner.release()

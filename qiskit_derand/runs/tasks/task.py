@@ -42,11 +42,18 @@ class Request:
     """Each way to read the declared ones."""
     found_symmetries: PauliGroup = field(default_factory=PauliGroup)
 
-    def order(
+    def measuring(
         self, state: State, plan: PlanData, is_final: bool, **details: Any
     ) -> MeasurementRequest:
-        """`state` is this request's own, or a variant of it."""
-        measurement = Measurement(self.pub, self.index, state.qubits, plan, is_final, **details)
+        """A plan to run on `state`, which is this request's own or a variant of it."""
+        measurement = Measurement(
+            pub=self.pub,
+            qubits=state.qubits,
+            is_final=is_final,
+            parameter_set=self.index,
+            plan=plan,
+            **details,
+        )
         return MeasurementRequest(Experiment(state, plan.bases, plan.shots), measurement)
 
     def overall(self, variances: np.ndarray) -> float:
@@ -89,19 +96,22 @@ class Task(Protocol):
     def pilot(
         self, budget: Budget, step: int
     ) -> tuple[list[MeasurementRequest], dict[Calibrator, int]]:
-        """Its own orders, and the calibrations of which it needs a first look."""
+        """Its own requests, and the calibrations of which it needs a first look."""
 
-    def learn(self, pilot: Sequence[Measurement]) -> None: ...
+    def learn(self, pilot: Sequence[Measurement]) -> None:
+        """Take in the outcomes of its pilot."""
 
-    def demand(self, budget: Budget) -> Demand: ...
+    def demand(self, budget: Budget) -> Demand:
+        """Settle how to measure, and give the prices of its own shots and of its calibrations."""
 
     def main(self, budget: Budget, step: int) -> list[MeasurementRequest]:
-        """It may be asked several times, to compare steps."""
+        """The main round's requests. It may be asked several times, to compare steps."""
 
     def release(self) -> None:
         """Free the working memory of planning."""
 
-    def remember(self, main: Sequence[Measurement]) -> None: ...
+    def remember(self, main: Sequence[Measurement]) -> None:
+        """Keep what later calls can plan with."""
 
     def allowed(self, budget: Budget) -> np.ndarray:
         """Each observable's variance that a precision leaves for the main round."""
