@@ -37,6 +37,8 @@ class Evaluator:
 
     def __init__(self, data: RunData) -> None:
         shared = by_calibration(data.measurements)
+        for name in shared.keys() - {None}:  # a pilot's twins never correct a value
+            shared[name] = [each for each in shared[name] if each.is_final]
         self._wants_readout = None in shared
         shared[None] = [each for each in shared[None] if each.outcomes is not None][-1:]
         self._ran_at = {name: own[0].ran_at for name, own in shared.items() if own}

@@ -179,7 +179,7 @@ def _add_divided(
         departures = means / factors - signs * is_diagonal
         misjudged += weight * losses @ departures
         unseen += (weight * losses / factors) ** 2 @ (~is_diagonal / read.outcomes.shots[basis])
-        lost, size = lost + abs(weight) @ is_weak, size + abs(weight).sum()
+        lost, size = lost + abs(weight)[is_weak].sum(), size + abs(weight).sum()
         distance += abs(weight * departures) @ is_diagonal
         diagonal_size += abs(weight) @ is_diagonal
     total.problems += (

@@ -18,7 +18,7 @@ from .paths import MOST_SINES, Paths
 _CONVERGED = 0.1
 """A string's paths give its mean if those left out weigh less than this."""
 
-_LEAST_SPREAD = 0.1
+_LEAST_SPREAD = 0.3
 _PATHS_AT_A_TIME = 4096
 
 
@@ -102,7 +102,7 @@ class PathForecast(Forecast):
         # The paths that were left out decay faster or slower, and may add or cancel.
         unknown = neglected * np.sinh(decays.spread * decays.by_string(gates)[:, strings])
         sides = np.sign(np.arange(len(means))) * (-1) ** np.arange(len(means))
-        means += sides[:, None] * typical * unknown * np.sign(self._sizes) / 2
+        means += sides[:, None] * typical * unknown * np.sign(self._sizes)
         return ForecastMeans(means.clip(-1, 1), np.full(means.shape, max(acceptance**factor, 1e-6)))
 
     def twins(self, query: TwinQuery) -> ForecastMeans:

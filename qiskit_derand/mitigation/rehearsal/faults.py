@@ -1,5 +1,6 @@
 """Every Pauli fault that a circuit can suffer, and what it does to a shot."""
 
+from collections import Counter
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ...circuits.error_profile import ErrorProfile, gate_key
 from ...support.bits import as_words, pack, unpack
 from ...support.jit import kernel, popcount
 from .model import CircuitModel
+from .waiting import waiting_times
 
 _TYPICAL_PREPARATION_ERROR = 1e-3
 _LEAST_READOUT_ERROR = 1e-3
@@ -136,22 +138,29 @@ def _sites(model: CircuitModel, profile: ErrorProfile) -> Iterator[_Site]:
     steps, frame, slot = model.twirl.steps, CliffordFrame(model.twirl.width), 0
     quarters, keys = model.skeleton.quarters.tolist(), [gate_key(step) for step in steps]
     rates = {key: _gate_rates(np.array(chances)) for key, chances in profile.faults.items()}
-    waits, lengths = _waits(model, [profile.seconds.get(key, 0.0) for key in keys])
+    waits = waiting_times(steps, [profile.seconds.get(key, 0.0) for key in keys])
+    done: Counter[int] = Counter()
 
     def site(source: FaultSource, on: tuple[int, ...], own: np.ndarray) -> _Site:
         paulis = [pauli for qubit in on for pauli in (frame.x[qubit], frame.z[qubit])]
         return _Site(source, tuple(sorted(on)), slot, paulis, own)
 
-    for qubit in sorted({*model.qubits, *(qubit for step in steps for qubit in step.qubits)}):
+    def waiting(qubit: int) -> Iterator[_Site]:
+        along, across = np.array(profile.decay_rates[str(qubit)]) / 4
+        own = np.array([0, along, max(2 * across - along, 0), along])
+        for is_folded_only, seconds in enumerate(waits[qubit][:, done[qubit]].tolist()):
+            if seconds > 0:
+                found = site(FaultSource.IDLE, (qubit,), seconds * own)
+                yield found._replace(is_folded_only=bool(is_folded_only))
+
+    decaying = {
+        qubit for qubit in waits if waits[qubit].any() and str(qubit) in profile.decay_rates
+    }
+    for qubit in sorted({*model.qubits, *waits}):
         yield site(FaultSource.PREPARATION, (qubit,), np.array([0, _TYPICAL_PREPARATION_ERROR]))
-        # A qubit that starts late waits in its ground state, but between two copies under a twirl.
-        if lengths[qubit] and (slack := max(lengths) - lengths[qubit]):
-            flips = slack * profile.decay_rates.get(str(qubit), [0.0])[0] / 2
-            yield site(FaultSource.IDLE, (qubit,), np.array([0, flips]))._replace(
-                is_folded_only=True
-            )
+        yield from waiting(qubit) if qubit in decaying else ()
     started: set[int] = set()
-    for (name, on, _), key, gaps in zip(steps, keys, waits, strict=True):
+    for (name, on, _), key in zip(steps, keys, strict=True):
         if name == "rz":
             frame.turn(on[0], quarters[slot])
             slot += 1
@@ -162,27 +171,9 @@ def _sites(model: CircuitModel, profile: ErrorProfile) -> Iterator[_Site]:
         if key in rates and on[0] in started:
             kind = FaultSource.IDLE if name == "delay" else FaultSource.PULSE
             yield site(FaultSource.ENTANGLER if len(on) == 2 else kind, on, rates[key])
-        for qubit, gap in gaps:
-            if qubit in started and str(qubit) in profile.decay_rates:
-                along, across = gap * np.array(profile.decay_rates[str(qubit)]) / 4
-                own = np.array([0, along, max(2 * across - along, 0), along])
-                yield site(FaultSource.IDLE, (qubit,), own)
-
-
-def _waits(
-    model: CircuitModel, seconds: list[float]
-) -> tuple[list[list[tuple[int, float]]], list[float]]:
-    """How long each step's qubits wait after it, and how long before the end each qubit starts.
-
-    All gates are taken to run as late as they can.
-    """
-    left, waits = [0.0] * model.twirl.width, []
-    for step, length in zip(reversed(model.twirl.steps), reversed(seconds), strict=True):
-        end = max(left[qubit] for qubit in step.qubits)
-        waits.append([(qubit, end - left[qubit]) for qubit in step.qubits if end > left[qubit]])
-        for qubit in step.qubits:
-            left[qubit] = end + length
-    return waits[::-1], left
+        done.update(on)
+        for qubit in decaying.intersection(on, started):
+            yield from waiting(qubit)
 
 
 def _gate_rates(chances: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ def plausible_multipliers(
 
     is_gate = faults.sources < FaultSource.PREPARATION
     same_source = faults.sources[:, None] == np.arange(len(FaultSource))
-    prior = np.where(faults.sources == FaultSource.IDLE, 0.7, 1.0)
+    prior = np.ones(len(totals))
     width = 1.0 if is_reported else _UNREPORTED
     decays, parities, shots = (np.zeros((0, len(prior))), np.zeros(0), np.zeros(0))
     if evidence:

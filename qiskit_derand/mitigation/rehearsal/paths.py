@@ -39,7 +39,7 @@ class Paths:
     masses: np.ndarray
     """|weight| at coarsened angles. Twins are chosen by it, so that a VQE can keep them."""
     neglected: np.ndarray
-    """For each string, the root of the summed squares of the masses that were left out."""
+    """For each string, the root of the summed squares of the weights that were left out."""
 
 
 class _Rotations(NamedTuple):
@@ -80,7 +80,7 @@ def heaviest_paths(strings: Sequence[Pauli], rotations: Sequence[Rotation], widt
             order = np.argsort(-abs(weights[:, 0]), kind="stable")
             kept, rest = order[:_PATHS_FOR_A_STRING], order[_PATHS_FOR_A_STRING:]
             found.append((0 * kept + index, slots[sines[kept]], 1.0 - powers[kept], weights[kept]))
-            neglected[index] = np.sqrt(lost + (weights[rest, 0] ** 2).sum())
+            neglected[index] = np.sqrt(lost + (weights[rest, 1] ** 2).sum())
     string, sines, signs, weights = map(np.concatenate, zip(*found, strict=True))
     return Paths(string, sines, signs, signs * weights[:, 1], abs(weights[:, 0]), neglected)
 
@@ -94,7 +94,7 @@ def _coarsened(angles: np.ndarray) -> np.ndarray:
 def _search(
     start: np.ndarray, power: int, table: _Rotations
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Each path's sines, final power of i and weights; and the squared scores that were cut."""
+    """Each path's sines, final power of i and weights; and the squared weights that were cut."""
     words, room = len(start) // 3, 2 * _BEAM
     rows, powers = np.zeros((room, len(start)), np.uint64), np.zeros(room, np.int64)
     sines, taken = np.full((room, MOST_SINES), -1), np.zeros(room, np.int64)
@@ -122,7 +122,7 @@ def _search(
                     weights[count, column] *= table.sines[k, column]
                 count += 1
             else:
-                lost += (weights[path, 0] * table.sines[k, 0]) ** 2
+                lost += (weights[path, 1] * table.sines[k, 1]) ** 2
             for column in range(2):
                 weights[path, column] *= table.cosines[k, column]
 
@@ -146,8 +146,8 @@ def _search(
             if scores[path] > least or is_tie:
                 _copy(path, kept, rows, powers, sines, taken, weights)
                 kept, ties = kept + 1, ties - is_tie
-            else:
-                lost += scores[path] ** 2
+            elif scores[path] > 0:
+                lost += weights[path, 1] ** 2
         count = kept
     return sines[:count], powers[:count], weights[:count], lost
 
