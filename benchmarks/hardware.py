@@ -1,163 +1,164 @@
-"""Error against shots under a device's noise: DerandomizedEstimator beside IBM's EstimatorV2.
+"""Errors under a device's noise at equal shots: DerandomizedEstimator beside IBM's EstimatorV2.
 
-Prints the tables of docs/benchmarks/hardware.md and draws its plot. Nothing is seeded: in local
-mode a seed gives all the circuits of a job one random stream, which would tie the calibration to
-what it corrects.
+Prints the tables of docs/benchmarks/hardware.md and draws its plot. Runs through IBM's client are
+not seeded: in local mode a seed gives all the circuits of a job one random stream, which would tie
+the calibration to what it corrects.
 """
 
 import argparse
 import json
+import sys
 import time
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.circuit.library import real_amplitudes
 from qiskit.primitives import PubResult
-from qiskit.quantum_info import SparsePauliOp, Statevector
-from qiskit.transpiler import Target
-from qiskit_ibm_runtime.fake_provider import FakeFez
-from scipy.optimize import minimize
+from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeFez
 
-from fake_devices import best_line, cut_out, simulator
-from hardware_report import BUDGETS, FAST, HEADLINE, IBM, ROWS, Run, plot, print_tables, rms_error
+from hardware_cases import Case, compact, on_a_line, uccsd
+from hardware_report import (
+    CLIENT,
+    DECLARED,
+    EMULATED,
+    FOUND,
+    ON_SAMPLER,
+    POLYNOMIALS,
+    SHOTS,
+    TUNED,
+    Run,
+    plot,
+    print_comparison,
+    print_details,
+)
+from ibm_emulation import EmulatedJob
 from ibm_runs import CountingSampler, IbmJob
 from problems import h2_ansatz, ising
-from qiskit_derand import DerandomizedEstimator
 from qiskit_derand.chemistry import Molecule
 
-QUBITS = 4
-ZZ_ANGLES = (0.0, 0.04)
-# In each round, for each budget:
-IBM_RUNS, FAST_RUNS, ROW_RUNS = 10, 6, 4
+EXCITATIONS = {"LiH": 12, "BeH2": 16, "H2O": 14}  # So many take 100 to 170 two-qubit gates.
+ZZ_ANGLE = 0.04
+CALIBRATION_SHARE = 0.1
+RUNS_PER_JOB = 10
+SEEDS_PER_SAMPLER_RUN = 4
 
 
-@dataclass(frozen=True)
-class Case:
-    title: str
-    pub: tuple[QuantumCircuit, SparsePauliOp]
-    symmetries: list | None
-    exact: float
+def whole_molecules() -> dict[str, Case]:
+    device = FakeBoston().target
+    return {name: compact(Molecule(name), count, device) for name, count in EXCITATIONS.items()}
 
 
-def prepare(
-    title: str,
-    ansatz: QuantumCircuit,
-    hamiltonian: SparsePauliOp,
-    symmetries: list | None,
-    target: Target,
-) -> Case:
-    """The ansatz at its noiseless minimum, transpiled once for all estimators."""
-
-    def energy(angles: np.ndarray) -> float:
-        return Statevector(ansatz.assign_parameters(angles)).expectation_value(hamiltonian).real
-
-    best = minimize(energy, np.full(ansatz.num_parameters, 0.1))
-    manager = generate_preset_pass_manager(3, target=target, seed_transpiler=0)
-    circuit = manager.run(ansatz).assign_parameters(best.x)
-    return Case(title, (circuit, hamiltonian.apply_layout(circuit.layout)), symmetries, best.fun)
-
-
-def cases(target: Target) -> list[Case]:
-    h2, lih = Molecule("H2"), Molecule("LiH", active_space=(2, [1, 5]))
-    layers = real_amplitudes(QUBITS, reps=3, entanglement="linear")
-    return [
-        prepare("H2 UCCSD", h2.ansatz, h2.hamiltonian, h2.symmetries, target),
-        prepare("LiH pair", h2_ansatz(), lih.hamiltonian, lih.symmetries, target),
-        prepare("Ising chain", layers, ising(QUBITS, 1.0), None, target),
-    ]
-
-
-def estimate(case: Case, budget: int, **where) -> PubResult:
-    """The first call of a new estimator, which pays for its pilot, calibration and twin."""
-    estimator = DerandomizedEstimator(
-        default_shots=budget, mitigate_gates=True, symmetries=case.symmetries, **where
-    )
-    with warnings.catch_warnings(action="ignore"):  # The metadata has them, and they are counted.
-        return estimator.run([case.pub]).result()[0]
-
-
-def measure(case: Case, target: Target, zz_angle: float) -> Iterator[tuple]:
-    """One round's runs: the estimator, the budget, the result and the shots really spent."""
-    backend = simulator(target, zz_angle)
-    for level, name in IBM.items():
-        job = IbmJob(backend, case.pub, level, max(BUDGETS))
-        for budget in BUDGETS:
-            for result, shots in job.runs(budget, IBM_RUNS):
-                yield name, budget, result, shots
-    for budget in BUDGETS * FAST_RUNS:
-        result = estimate(case, budget, backend=backend)
-        yield FAST, budget, result, result.metadata["shots"]
-    for _ in range(ROW_RUNS):
-        sampler = CountingSampler(backend)
-        result = estimate(case, HEADLINE, sampler=sampler)
-        yield ROWS, HEADLINE, result, sampler.spent
-
-
-def one_round(case: Case, target: Target, zz_angle: float, number: int) -> list[Run]:
-    return [
-        Run(
-            case=case.title,
-            zz_angle=zz_angle,
-            round=number,
-            estimator=name,
-            budget=budget,
-            shots=int(shots),
-            error=1e3 * (float(result.data.evs) - case.exact),
-            error_bar=1e3 * float(result.data.stds),
-            warnings=result.metadata.get("mitigation", {}).get("warnings", []),
-        )
-        for name, budget, result, shots in measure(case, target, zz_angle)
-    ]
-
-
-def progress(runs: list[Run]) -> str:
-    errors = {
-        name: rms_error([run for run in runs if (run.estimator, run.budget) == (name, HEADLINE)])
-        for name in (*IBM.values(), FAST, ROWS)
+def small_cases() -> dict[str, Case]:
+    device, lih = FakeFez().target, Molecule("LiH", active_space=(2, [1, 5]))
+    layers = real_amplitudes(4, reps=3, entanglement="linear")
+    cases = {
+        "H2 UCCSD": uccsd(Molecule("H2"), device),
+        "LiH pair": on_a_line(h2_ansatz(), lih.hamiltonian, lih.symmetries, device),
+        "Ising chain": on_a_line(layers, ising(4, 1.0), None, device),
     }
-    return "; ".join(f"{name} {error:.1f}" for name, error in errors.items())
+    return cases | {f"{name}, ZZ": replace(case, zz_angle=ZZ_ANGLE) for name, case in cases.items()}
+
+
+def run_of(case: Case, estimator: str, job: int, result: PubResult, shots: int) -> Run:
+    about = result.metadata.get("mitigation", {})
+    return Run(
+        estimator=estimator,
+        job=job,
+        shots=int(shots),
+        error=1e3 * (float(result.data.evs) - case.exact),
+        claimed=1e3 * float(np.hypot(result.data.stds, about.get("bias_estimate", 0.0))),
+        warnings=about.get("warnings", []),
+    )
+
+
+def ours(case: Case, seeds: int) -> Iterator[Run]:
+    for seed in range(seeds):
+        for name, finds in ((FOUND, True), (DECLARED, False)):
+            result = case.estimate(SHOTS, seed, find_symmetries=finds)
+            yield run_of(case, name, seed, result, result.metadata["shots"])
+
+
+def ours_on_sampler(case: Case, seeds: int) -> Iterator[Run]:
+    """Through IBM's sampler, row by row, as a real device gets them. Only a coherent error tells."""
+    for job in range(seeds // SEEDS_PER_SAMPLER_RUN if case.zz_angle else 0):
+        sampler = CountingSampler(case.backend)
+        result = case.estimate(SHOTS, None, sampler=sampler, find_symmetries=True)
+        yield run_of(case, ON_SAMPLER, job, result, sampler.spent)
+
+
+def emulated(case: Case, seeds: int) -> Iterator[Run]:
+    job = EmulatedJob(case.backend, case.pub)
+    for seed in range(seeds):
+        yield run_of(case, EMULATED, seed, *job.run(SHOTS, seed))
+
+
+def tuned(case: Case, seeds: int) -> Iterator[Run]:
+    """With no twirl on idle qubits, a longer readout calibration, and three extrapolators."""
+    job = EmulatedJob(case.backend, case.pub, strategy="active")
+    for seed in range(seeds):
+        result, shots = job.run(SHOTS, seed, CALIBRATION_SHARE)
+        yield (run := run_of(case, TUNED, seed, result, shots))
+        for degree, name in POLYNOMIALS.items():
+            value = np.polyfit([1, 3, 5], result.data.evs_noise_factors, degree)[-1]
+            yield run._replace(estimator=name, error=1e3 * (value - case.exact), claimed=np.nan)
+
+
+def client(case: Case, jobs: int) -> Iterator[Run]:
+    for level, name in CLIENT.items():
+        for number in range(jobs):
+            job = IbmJob(case.backend, case.pub, level, RUNS_PER_JOB * SHOTS)
+            for result, shots in job.runs(SHOTS, RUNS_PER_JOB):
+                yield run_of(case, name, number, result, shots)
+
+
+def measure(
+    cases: dict[str, Case], contenders: list[tuple[Callable, int]], folder: Path | None
+) -> dict[str, list[Run]]:
+    """Each case's runs, from contenders and their numbers of seeds. `folder` keeps them."""
+    runs: dict[str, list[Run]] = {title: [] for title in cases}
+    for title, case in cases.items():
+        qubits, gates = case.circuit.num_qubits, case.circuit.num_nonlocal_gates()
+        print(f"{title}: {qubits} qubits, {gates} cz, {len(case.hamiltonian)} terms", flush=True)
+        for contender, seeds in contenders:
+            name, start = f"{title} {contender.__name__} {seeds}", time.process_time()
+            path = folder and folder / f"{name}.json"
+            if path and path.exists():
+                runs[title] += [Run(*fields) for fields in json.loads(path.read_text())]
+                continue
+            runs[title] += (new := list(contender(case, seeds)))
+            print(f"{name}: {time.process_time() - start:.0f} s", file=sys.stderr)
+            if path:
+                path.write_text(json.dumps(new))
+    return runs
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=8, help="how many the figures rest on")
-    parser.add_argument("--plot", type=Path, default=Path("hardware.png"), metavar="FILE")
-    parser.add_argument(
-        "--runs", type=Path, metavar="FILE", help="keep the runs here, and go on from those in it"
-    )
+    option = partial(parser.add_argument, metavar="N", type=int)
+    parser.add_argument("cases", choices=["whole", "small"])
+    option("--seeds", default=16, help="runs of each estimator")
+    option("--client-jobs", default=8, help="jobs of IBM's own client on each small case")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="of the whole molecules")
+    parser.add_argument("--runs", type=Path, metavar="FOLDER", help="keep runs, and reuse them")
     args = parser.parse_args()
-    if args.rounds < 2:
-        parser.error("an uncertainty needs at least 2 rounds")
+    if args.seeds < 2:
+        parser.error("an uncertainty needs at least 2 seeds")
+    if args.runs:
+        args.runs.mkdir(exist_ok=True)
 
-    device = FakeFez()
-    qubits = best_line(device.target, QUBITS)
-    target = cut_out(device.target, qubits)
-    problems = cases(target)
-    gates = ", ".join(f"{case.title} {case.pub[0].count_ops()['cz']}" for case in problems)
-    print(f"Qubits {qubits} of {device.name}. Two-qubit gates: {gates}.")
-
-    has_runs = args.runs and args.runs.exists()
-    runs = [Run(*fields) for fields in json.loads(args.runs.read_text())] if has_runs else []
-    for number in range(len({run.round for run in runs}), args.rounds):
-        for case in problems:
-            for zz_angle in ZZ_ANGLES:
-                start = time.perf_counter()
-                new = one_round(case, target, zz_angle, number)
-                runs += new
-                print(
-                    f"round {number + 1}, {case.title}, ZZ {zz_angle:g}, "
-                    f"{time.perf_counter() - start:.0f} s. RMS error: {progress(new)}",
-                    flush=True,
-                )
-        if args.runs:
-            args.runs.write_text(json.dumps(runs))
-
-    print_tables(runs)
-    plot(runs).savefig(args.plot, dpi=130)
+    if args.cases == "small":
+        contenders = [(each, args.seeds) for each in (emulated, ours, ours_on_sampler)]
+        print_details(measure(small_cases(), [(client, args.client_jobs), *contenders], args.runs))
+        return
+    cases = whole_molecules()
+    runs = measure(cases, [(each, args.seeds) for each in (emulated, tuned, ours)], args.runs)
+    print_comparison(runs)
+    print_details(runs)
+    if args.plot:
+        plot(runs, {title: case.circuit for title, case in cases.items()}).savefig(args.plot)
 
 
 if __name__ == "__main__":

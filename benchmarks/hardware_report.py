@@ -6,59 +6,64 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from qiskit import QuantumCircuit
 
-BUDGETS = (10_000, 30_000, 100_000, 300_000, 1_000_000)
-HEADLINE = 100_000
-IBM = {1: "IBM level 1", 2: "IBM level 2"}
-FAST, ROWS = "ours, fast path", "ours, IBM's sampler"
-STYLES = {
-    IBM[1]: {"color": "#999999", "fmt": "s-"},
-    IBM[2]: {"color": "#D55E00", "fmt": "s-"},
-    FAST: {"color": "#0072B2", "fmt": "o-"},
-    ROWS: {"color": "black", "fmt": "D", "mfc": "none", "ms": 8},
-}
+SHOTS = 100_000
+CLIENT = {1: "IBM level 1", 2: "IBM level 2"}
+EMULATED, TUNED = "level 2, emulated", "tuned, default fit"
+POLYNOMIALS = {1: "tuned, linear", 2: "tuned, quadratic"}
+FOUND, DECLARED, ON_SAMPLER = "ours", "ours, declared only", "ours, IBM's sampler"
 RESAMPLES = 1000
 
 
 class Run(NamedTuple):
-    """One estimate. Its error and error bar are in thousandths of the observable's unit."""
+    """One estimate. Its true and claimed errors are in thousandths of the observable's unit."""
 
-    case: str
-    zz_angle: float
-    round: int
     estimator: str
-    budget: int
+    job: int
     shots: int
     error: float
-    error_bar: float
+    claimed: float
     warnings: list[str]
 
 
-def grouped(runs: list[Run], *fields: str) -> dict[tuple, list[Run]]:
+def grouped(runs: list[Run], field: str) -> dict[str | int, list[Run]]:
     groups = defaultdict(list)
     for run in runs:
-        groups[tuple(getattr(run, field) for field in fields)].append(run)
+        groups[getattr(run, field)].append(run)
     return dict(groups)
 
 
-def mean(runs: list[Run], field: str, power: int = 1) -> float:
-    return float(np.mean([getattr(run, field) ** power for run in runs]))
+def bias(runs: list[Run]) -> float:
+    return float(np.mean([run.error for run in runs]))
+
+
+def spread(runs: list[Run]) -> float:
+    return float(np.std([run.error for run in runs], ddof=1))
 
 
 def rms_error(runs: list[Run]) -> float:
-    return mean(runs, "error", 2) ** 0.5
+    return float(np.sqrt(np.mean([run.error**2 for run in runs])))
+
+
+def error_ratio(ibm: list[Run], ours: list[Run]) -> float:
+    return rms_error(ibm) / rms_error(ours)
+
+
+def shot_ratio(ibm: list[Run], ours: list[Run]) -> float:
+    """How many times the shots would bring IBM's spread down to our error, if it had no bias."""
+    return (spread(ibm) / rms_error(ours)) ** 2
+
+
+def best_of_ibm(series: dict[str | int, list[Run]]) -> list[Run]:
+    """The setting with the least error, chosen with hindsight."""
+    return min((series[name] for name in (EMULATED, TUNED, *POLYNOMIALS.values())), key=rms_error)
 
 
 def resampled(statistic: Callable[..., float], *samples: list[Run]) -> np.ndarray:
-    """A bootstrap. IBM's runs of one round share their twirls, so they are drawn as one."""
+    """A bootstrap. The runs that are cut from one job share their twirls, so are drawn as one."""
     rng = np.random.default_rng(0)
-    pools = [
-        list(grouped(runs, "round").values())
-        if runs[0].estimator in IBM.values()
-        else [[run] for run in runs]
-        for runs in samples
-    ]
+    pools = [list(grouped(runs, "job").values()) for runs in samples]
 
     def draw(pool: list[list[Run]]) -> list[Run]:
         return [run for index in rng.integers(len(pool), size=len(pool)) for run in pool[index]]
@@ -66,120 +71,86 @@ def resampled(statistic: Callable[..., float], *samples: list[Run]) -> np.ndarra
     return np.array([statistic(*map(draw, pools)) for _ in range(RESAMPLES)])
 
 
-def shot_variance(ibm: list[Run]) -> float:
-    """The v of an error of √(floor² + v / shots), from the scatter within each job."""
-    jobs = grouped([run for run in ibm if HEADLINE <= run.budget < max(BUDGETS)], "round", "budget")
-    squares = freedom = 0.0
-    for drawn in jobs.values():
-        runs = list({run.error: run for run in drawn}.values())  # A resample repeats jobs.
-        weight = len(drawn) / len(runs) * (len(runs) - 1)
-        squares += weight * np.var([run.error for run in runs], ddof=1) * runs[0].shots
-        freedom += weight
-    return squares / freedom
-
-
-def floor(ibm: list[Run]) -> float:
-    """The error that more shots do not remove: what the largest budget has beyond shot noise."""
-    largest = [run for run in ibm if run.budget == max(BUDGETS)]
-    return max(0, mean(largest, "error", 2) - shot_variance(ibm) / mean(largest, "shots")) ** 0.5
-
-
-def shot_ratio(ibm: list[Run], ours: list[Run]) -> float:
-    """How many times our shots bring IBM's error down to ours; infinite if none do."""
-    room = rms_error(ours) ** 2 - floor(ibm) ** 2
-    return shot_variance(ibm) / room / mean(ours, "shots") if room > 0 else np.inf
-
-
-def shot_ratio_without_floor(ibm: list[Run], ours: list[Run]) -> float:
-    return shot_variance(ibm) / rms_error(ours) ** 2 / mean(ours, "shots")
-
-
 def with_error(statistic: Callable[[list[Run]], float], runs: list[Run]) -> str:
     return f"{statistic(runs):.1f} ± {resampled(statistic, runs).std():.1f}"
 
 
 def with_range(ratio: Callable[..., float], ibm: list[Run], ours: list[Run]) -> str:
-    bounds = np.quantile(resampled(ratio, ibm, ours), [0.05, 0.95], method="nearest")
-    texts = ["never" if np.isinf(each) else f"{each:.1f}" for each in (ratio(ibm, ours), *bounds)]
-    return "{} ({} to {})".format(*texts)
+    low, high = np.quantile(resampled(ratio, ibm, ours), [0.05, 0.95])
+    return f"{ratio(ibm, ours):.1f} ({low:.1f} to {high:.1f})"
 
 
-def print_table(title: str, columns: list[str], rows: list[list[str]]) -> None:
-    columns = ["case", "ZZ", "estimator", *columns]
-    print(f"\n{title}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-    for case, zz_angle, *cells in rows:
-        print(f"| {case} | {zz_angle:g} | {' | '.join(cells)} |")
+def print_table(columns: list[str], rows: list[list[str]]) -> None:
+    print(f"\n| {' | '.join(columns)} |\n|---|---{'|--:' * (len(columns) - 2)}|")
+    for cells in rows:
+        print(f"| {' | '.join(cells)} |")
 
 
-def print_tables(runs: list[Run]) -> None:
-    series = grouped(runs, "case", "zz_angle", "estimator")
-    points = grouped(runs, "case", "zz_angle", "estimator", "budget")
+def print_comparison(cases: dict[str, list[Run]]) -> None:
+    rows = []
+    for title, runs in cases.items():
+        series = grouped(runs, "estimator")
+        best = best_of_ibm(series)
+        ratios = [with_range(ratio, best, series[FOUND]) for ratio in (error_ratio, shot_ratio)]
+        rows.append([title, best[0].estimator, *ratios])
+    print_table(["case", "IBM's best", "times our error", "times our shots, without bias"], rows)
+
+
+def print_details(cases: dict[str, list[Run]]) -> None:
     print_table(
-        f"At {HEADLINE:,} shots:",
-        ["shots", "runs", "bias", "spread", "error bar", "RMS error", "warned"],
-        [[*key, *summary(points[*key, HEADLINE])] for key in series],
-    )
-    print_table(
-        "RMS error at each budget:",
-        [f"{budget:,}" for budget in BUDGETS],
+        ["case", "estimator", "shots", "runs", "bias", "spread", "RMS error", "claimed", "warned"],
         [
-            [*key, *(f"{rms_error(points[*key, budget]):.1f}" for budget in BUDGETS)]
-            for key in series
-            if key[2] != ROWS
-        ],
-    )
-    print_table(
-        f"Times our shots that IBM's level 2 needs for our error at {HEADLINE:,}, with 90% ranges:",
-        ["IBM's floor", "as measured", "without the floor"],
-        [
-            [*key, *comparison(series[*key[:2], IBM[2]], points[*key, HEADLINE])]
-            for key in series
-            if key[2] in (FAST, ROWS)
+            [title, str(name), *summary(series)]
+            for title, runs in cases.items()
+            for name, series in grouped(runs, "estimator").items()
         ],
     )
 
 
 def summary(runs: list[Run]) -> list[str]:
+    claimed = np.median([run.claimed for run in runs])  # Some of IBM's are infinite.
     return [
-        f"{mean(runs, 'shots'):,.0f}",
+        f"{np.mean([run.shots for run in runs]):,.0f}",
         f"{len(runs)}",
-        with_error(lambda each: mean(each, "error"), runs),
-        f"{np.std([run.error for run in runs], ddof=1):.1f}",
-        f"{np.median([run.error_bar for run in runs]):.1f}",  # Some of IBM's are infinite.
+        with_error(bias, runs),
+        f"{spread(runs):.1f}",
         with_error(rms_error, runs),
+        "" if np.isnan(claimed) else f"{claimed:.1f}",
         f"{sum(bool(run.warnings) for run in runs)}",
     ]
 
 
-def comparison(ibm: list[Run], ours: list[Run]) -> list[str]:
-    ratios = [with_range(ratio, ibm, ours) for ratio in (shot_ratio, shot_ratio_without_floor)]
-    return [with_error(floor, ibm), *ratios]
-
-
-def plot(runs: list[Run]) -> Figure:
-    cases = grouped(runs, "case")
-    figure = Figure((3.4 * len(cases), 6.4), layout="constrained")
-    grid = figure.subplots(len(grouped(runs, "zz_angle")), len(cases), sharex=True, sharey="col")
-    panels = grouped(runs, "case", "zz_angle")
-    for axes, ((case, zz_angle), panel) in zip(grid.T.flat, panels.items(), strict=True):
-        for (name,), series in grouped(panel, "estimator").items():
-            points = grouped(series, "budget").values()
-            axes.errorbar(
-                [mean(point, "shots") for point in points],
-                [rms_error(point) for point in points],
-                [resampled(rms_error, point).std() for point in points],
-                label=name,
-                **{"ms": 4, "capsize": 2, **STYLES[name]},
-            )
-        coherent = f"ZZ of {zz_angle:g} rad" if zz_angle else "no coherent error"
-        axes.set(title=f"{case}, {coherent}", xscale="log", yscale="log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.tick_params(which="minor", labelleft=False)
-        axes.grid(alpha=0.3)
-    figure.supxlabel("shots spent, with calibration and all noise factors")
-    figure.supylabel("RMS error (mHa; Ising: thousandths of the coupling)")
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+def plot(cases: dict[str, list[Run]], circuits: dict[str, QuantumCircuit]) -> Figure:
+    """A panel for each molecule, with a bar from zero for each estimator."""
+    labels = [
+        "IBM's level 2 (our emulation)",
+        "the same, tuned",
+        "qiskit-derand, declared symmetries only",
+        "qiskit-derand",
+    ]
+    colors = ["#D55E00", "#E9A66F", "#8FC1E3", "#0072B2"]
+    figure = Figure((10, 3.2), dpi=160, layout="constrained")
+    panels = figure.subplots(1, len(cases), sharey=True)
+    for axes, (title, runs) in zip(panels, cases.items(), strict=True):
+        series, circuit = grouped(runs, "estimator"), circuits[title]
+        bars = [series[EMULATED], best_of_ibm(series), series[DECLARED], series[FOUND]]
+        errors = [rms_error(each) for each in bars]
+        margins = [resampled(rms_error, each).std() for each in bars]
+        drawn = axes.barh(labels, errors, 0.7, xerr=margins, color=colors, ecolor="#444444")
+        texts = [f"{error:.1f}" if error < 10 else f"{error:.0f}" for error in errors]
+        axes.bar_label(drawn, texts, padding=4, fontsize=11)[-1].set_fontweight("bold")
+        size = f"{circuit.num_qubits} qubits, {circuit.num_nonlocal_gates()} cz"
+        axes.set_title(f"{title.replace('2', '₂')}: {size}", loc="left", fontsize=11)
+        axes.set(xticks=[], xlim=(0, 1.45 * max(errors)))
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+        axes.tick_params(length=0, labelsize=11)
+    panels[0].invert_yaxis()
+    panels[0].get_yticklabels()[-1].set_fontweight("bold")
+    figure.suptitle(f"Error of the energy in mHa, from {SHOTS:,} shots", fontweight="bold")
+    figure.supxlabel(
+        f"RMS over {len(series[FOUND])} runs on a simulated IBM Heron device, with its standard "
+        "error. Each molecule has its own scale.",
+        fontsize=9,
+        color="#555555",
     )
     return figure
