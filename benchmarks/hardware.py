@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from qiskit.circuit.library import real_amplitudes
 from qiskit.primitives import PubResult
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeFez
 
 from hardware_cases import Case, compact, on_a_line, uccsd
@@ -26,8 +27,8 @@ from hardware_report import (
     EMULATED,
     FOUND,
     ON_SAMPLER,
-    POLYNOMIALS,
     SHOTS,
+    SPLIT,
     TUNED,
     Run,
     plot,
@@ -42,6 +43,7 @@ from qiskit_derand.chemistry import Molecule
 EXCITATIONS = {"LiH": 12, "BeH2": 16, "H2O": 14}  # So many take 100 to 170 two-qubit gates.
 ZZ_ANGLE = 0.04
 CALIBRATION_SHARE = 0.1
+FOLDS = (1, 3, 5)  # IBM's default noise factors.
 RUNS_PER_JOB = 10
 SEEDS_PER_SAMPLER_RUN = 4
 
@@ -82,7 +84,7 @@ def ours(case: Case, seeds: int) -> Iterator[Run]:
 
 
 def ours_on_sampler(case: Case, seeds: int) -> Iterator[Run]:
-    """Through IBM's sampler, row by row, as a real device gets them. Only a coherent error tells."""
+    """Row by row, as on a real device. This differs from the above only under a coherent error."""
     for job in range(seeds // SEEDS_PER_SAMPLER_RUN if case.zz_angle else 0):
         sampler = CountingSampler(case.backend)
         result = case.estimate(SHOTS, None, sampler=sampler, find_symmetries=True)
@@ -92,18 +94,34 @@ def ours_on_sampler(case: Case, seeds: int) -> Iterator[Run]:
 def emulated(case: Case, seeds: int) -> Iterator[Run]:
     job = EmulatedJob(case.backend, case.pub)
     for seed in range(seeds):
-        yield run_of(case, EMULATED, seed, *job.run(SHOTS, seed))
+        yield run_of(case, EMULATED, seed, *job.run(SHOTS, np.random.default_rng(seed)))
 
 
 def tuned(case: Case, seeds: int) -> Iterator[Run]:
-    """With no twirl on idle qubits, a longer readout calibration, and three extrapolators."""
-    job = EmulatedJob(case.backend, case.pub, strategy="active")
+    return tuned_jobs(case, TUNED, [case.hamiltonian], seeds)
+
+
+def split(case: Case, seeds: int) -> Iterator[Run]:
+    """The all-Z terms hold most of the variance, so they get a job of their own."""
+    is_z = ~case.hamiltonian.paulis.x.any(axis=1)
+    return tuned_jobs(case, SPLIT, [case.hamiltonian[is_z], case.hamiltonian[~is_z]], seeds)
+
+
+def tuned_jobs(case: Case, name: str, parts: list[SparsePauliOp], seeds: int) -> Iterator[Run]:
+    """Equal shots for each part, no twirl on idle qubits, more calibration, and three fits."""
+    jobs = [EmulatedJob(case.backend, (case.circuit, part), strategy="active") for part in parts]
     for seed in range(seeds):
-        result, shots = job.run(SHOTS, seed, CALIBRATION_SHARE)
-        yield (run := run_of(case, TUNED, seed, result, shots))
-        for degree, name in POLYNOMIALS.items():
-            value = np.polyfit([1, 3, 5], result.data.evs_noise_factors, degree)[-1]
-            yield run._replace(estimator=name, error=1e3 * (value - case.exact), claimed=np.nan)
+        rng = np.random.default_rng(seed)
+        done = [job.run(SHOTS // len(jobs), rng, CALIBRATION_SHARE) for job in jobs]
+        folds = sum(result.data.evs_noise_factors for result, _ in done)
+        values = {
+            "default fit": sum(float(result.data.evs) for result, _ in done),
+            "linear": np.polyfit(FOLDS, folds, 1)[-1],
+            "quadratic": np.polyfit(FOLDS, folds, 2)[-1],
+        }
+        for fit, value in values.items():
+            shots, error = sum(shots for _, shots in done), 1e3 * (value - case.exact)
+            yield Run(f"{name}, {fit}", seed, shots, error, np.nan, [])
 
 
 def client(case: Case, jobs: int) -> Iterator[Run]:
@@ -154,7 +172,9 @@ def main() -> None:
         print_details(measure(small_cases(), [(client, args.client_jobs), *contenders], args.runs))
         return
     cases = whole_molecules()
-    runs = measure(cases, [(each, args.seeds) for each in (emulated, tuned, ours)], args.runs)
+    runs = measure(
+        cases, [(each, args.seeds) for each in (emulated, tuned, split, ours)], args.runs
+    )
     print_comparison(runs)
     print_details(runs)
     if args.plot:

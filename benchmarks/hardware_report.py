@@ -10,8 +10,7 @@ from qiskit import QuantumCircuit
 
 SHOTS = 100_000
 CLIENT = {1: "IBM level 1", 2: "IBM level 2"}
-EMULATED, TUNED = "level 2, emulated", "tuned, default fit"
-POLYNOMIALS = {1: "tuned, linear", 2: "tuned, quadratic"}
+EMULATED, TUNED, SPLIT = "level 2, emulated", "tuned", "tuned and split"
 FOUND, DECLARED, ON_SAMPLER = "ours", "ours, declared only", "ours, IBM's sampler"
 RESAMPLES = 1000
 
@@ -57,7 +56,9 @@ def shot_ratio(ibm: list[Run], ours: list[Run]) -> float:
 
 def best_of_ibm(series: dict[str | int, list[Run]]) -> list[Run]:
     """The setting with the least error, chosen with hindsight."""
-    return min((series[name] for name in (EMULATED, TUNED, *POLYNOMIALS.values())), key=rms_error)
+    return min(
+        (runs for name, runs in series.items() if name not in (FOUND, DECLARED)), key=rms_error
+    )
 
 
 def resampled(statistic: Callable[..., float], *samples: list[Run]) -> np.ndarray:
@@ -124,7 +125,7 @@ def plot(cases: dict[str, list[Run]], circuits: dict[str, QuantumCircuit]) -> Fi
     """A panel for each molecule, with a bar from zero for each estimator."""
     labels = [
         "IBM's level 2 (our emulation)",
-        "the same, tuned",
+        "the same, tuned by hand",
         "qiskit-derand, declared symmetries only",
         "qiskit-derand",
     ]

@@ -47,12 +47,14 @@ class EmulatedJob:
         self._passthrough = program.passthrough_data
         self.bases = len(self._folds[0].rows)
 
-    def run(self, budget: int, seed: int, calibration_share: float = 0.0) -> tuple[PubResult, int]:
+    def run(
+        self, budget: int, rng: np.random.Generator, calibration_share: float = 0.0
+    ) -> tuple[PubResult, int]:
         """IBM's result for about `budget` shots in all, and their exact number.
 
         The readout calibration gets the shots of one basis, as by default, or that share of all.
         """
-        rng, rows = np.random.default_rng(seed), NOISE_FACTORS[2] * self.bases
+        rows = NOISE_FACTORS[2] * self.bases
         repeats = max(1, round(rows * calibration_share / (1 - calibration_share)))
         shots = math.ceil(budget / (rows + repeats))
         items = [each.sample(shots, rng) for each in self._folds]
