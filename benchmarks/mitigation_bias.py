@@ -1,6 +1,6 @@
 """What each method of mitigation leaves of the noise, beside its own estimate of that.
 
-Prints the tables of docs/benchmarks/mitigation.md.
+Prints the tables of docs/benchmarks/mitigation-bias.md.
 """
 
 import numpy as np
