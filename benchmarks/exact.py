@@ -4,7 +4,6 @@ import numba
 import numpy as np
 
 from qiskit_derand import MeasurementPlan
-from qiskit_derand.records.journal import Call
 
 
 def moments(operator, state):
@@ -74,7 +73,6 @@ def job_variance(job, state, observable=0):
 
 def planned_rows(estimator, pub):
     """The main plan that an estimator would submit, and its rows' shots. Nothing is run."""
-    settings = estimator._current_settings()
-    workflow = estimator._workflow(estimator._read([pub], None, settings), settings, Call([0]))
+    workflow = estimator._checked_call([pub], None, is_dry=True).workflow()
     batch = workflow._main_round(workflow._pilot_round()[1])[0]
     return MeasurementPlan(batch.requests[0].measurement.plan), batch.step

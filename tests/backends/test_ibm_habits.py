@@ -85,7 +85,7 @@ def test_resilience_levels_add_a_calibration_and_then_gate_mitigation(level, cir
     sampler = Watched(misreading_aer())
     options = {"resilience_level": level, "default_shots": 4000}
     result = estimate(ghz(2), "ZZ", sampler=sampler, options=options)
-    assert len(sampler.sent[-1][0]) >= circuits
+    assert max(len(pubs) for pubs, *_ in sampler.sent) >= circuits
     assert ("mitigation" in result.metadata) == (level == 2)
     assert (result.data.evs < 0.92) == (level == 0)
 

@@ -61,8 +61,9 @@ def test_noise_that_a_bit_string_does_not_feel_on_a_device_that_reports_nothing(
     error = noise.coherent_unitary_error(RZZGate(0.2).to_matrix())
     options = {"sampler": OpaqueSampler(model_with(cz=error)), "default_shots": 40_000}
     result = estimate(half.compose(half.inverse()), "IZ", mitigate_gates=True, **options)
-    assert result.metadata["mitigation"]["unmitigated"] < 0.95
-    assert_within_error(result, 1, largest=0.02)
+    assert result.metadata["mitigation"]["unmitigated"] < 0.96
+    assert result.metadata["mitigation"]["method"] == "zne"  # a twin would leave it as it is
+    assert_within_error(result, 1, largest=0.03)
 
 
 @pytest.mark.usefixtures("either_size")

@@ -46,7 +46,7 @@ def test_the_version_1_sample_replays_without_a_shot(tmp_path, saved):
     assert (cloud.ids(), path.read_bytes()) == ([], text)
     assert [each.metadata["shots"] for each in results] == [400, 400, 400]
     assert [each.data.evs for each in results[:2]] == pytest.approx([0.8057469, 0.9257276])
-    assert_within_error(results[2], value_at())
+    assert_within_error(results[2], value_at(), largest=0.2)  # from 400 shots
 
 
 def test_a_tail_torn_at_any_byte_costs_that_entry_alone(tmp_path):
