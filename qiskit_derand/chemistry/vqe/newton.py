@@ -69,7 +69,7 @@ def newton_step(rounds: Sequence[Derivatives]) -> NewtonStep:
     slopes, slope_errors, hessian = _fitted(rounds, scales)
     stiffness, modes = np.linalg.eigh(hessian)
     step = -modes @ (modes.T @ slopes / np.maximum(stiffness, _SOFTEST_MODE)) / scales
-    step *= _LONGEST_STEP / max(np.linalg.norm(step), _LONGEST_STEP)
+    step *= _LONGEST_STEP / max(float(np.linalg.norm(step)), _LONGEST_STEP)
 
     moved = last.angles + step - start
     trusted = moved * _trust(moved * scales / slope_errors)
