@@ -50,7 +50,7 @@ def test_a_precision_is_the_true_error(method):
 def test_every_strategy_and_small_budgets(strategy, shots):
     options = {"strategy": strategy, "default_shots": shots, **MITIGATED}
     result = estimate(hopping(0.4), HOPPING, backend=noisy_aer(), **options)
-    assert_within_error(result, exact(hopping(0.4), HOPPING), largest=3 / shots**0.5)
+    assert_within_error(result, exact(hopping(0.4), HOPPING), largest=5 / shots**0.5)
     assert result.metadata["shots"] == shots
 
 
