@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from qiskit_derand.backends.usage import Usage
+from qiskit_derand.chemistry.vqe import VqeResult
 from qiskit_derand.runs.job import EstimatorJob
 from qiskit_derand.runs.workflow import Cost
 
@@ -45,7 +46,9 @@ html_use_index = False
 
 # Users get these classes from a call and never import them, so their modules stay out of the site.
 sys.modules["returned"] = ModuleType("returned")
-vars(sys.modules["returned"]).update(EstimatorJob=EstimatorJob, Cost=Cost, Usage=Usage)
+vars(sys.modules["returned"]).update(
+    EstimatorJob=EstimatorJob, Cost=Cost, Usage=Usage, VqeResult=VqeResult
+)
 
 
 def _keep_absolute_values(app, what, name, obj, options, lines):

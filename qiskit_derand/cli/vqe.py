@@ -24,7 +24,7 @@ from qiskit_derand.cli.problem import describe
 
 if TYPE_CHECKING:
     from qiskit_derand.chemistry import Molecule
-    from qiskit_derand.chemistry.vqe.result import Forecast, VqeResult
+    from qiskit_derand.chemistry.vqe.result import VqeForecast, VqeResult
 
 FORMAT_VERSION = 3
 

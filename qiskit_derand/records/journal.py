@@ -107,7 +107,7 @@ class Journal(CircuitStore):
         return {**vars(self), "_book": None}
 
     @property
-    def book(self) -> JournalFile:
+    def file(self) -> JournalFile:
         if self._journal_file is None or not self._journal_file.is_open:
             self._journal_file = JournalFile.at(self._path)
         return self._journal_file
@@ -121,7 +121,7 @@ class Journal(CircuitStore):
         """The same terms, to the last digit as they were when first noted."""
         return as_first_seen(
             terms,
-            lambda key: self.unsaved.get(key) or self.book.get(key),
+            lambda key: self.unsaved.get(key) or self.file.get(key),
             self.unsaved.__setitem__,
         )
 
@@ -136,7 +136,7 @@ class Journal(CircuitStore):
             raise
 
     def get(self, key: bytes) -> tuple[QuantumCircuit, Sequence[int]] | None:
-        saved = self.book.get(f"circuit {self._device} {key.hex()}")
+        saved = self.file.get(f"circuit {self._device} {key.hex()}")
         with suppress(QiskitError):  # of a later Qiskit
             if saved is not None:
                 return qpy.load(io.BytesIO(base64.b64decode(saved["qpy"])))[0], saved["positions"]
@@ -161,7 +161,7 @@ class _JournalledCall(Call):
         super().__init__(seed)
         self._journal, self._journal_file, self._name, self._release = (
             journal,
-            journal.book,
+            journal.file,
             name,
             release,
         )

@@ -5,7 +5,7 @@ from scipy.optimize import minimize, minimize_scalar
 from qiskit_derand.chemistry import Molecule, run_vqe
 from qiskit_derand.chemistry.optimizer import sweep
 from qiskit_derand.chemistry.vqe import exact_energy
-from qiskit_derand.chemistry.vqe.budget import Budget
+from qiskit_derand.chemistry.vqe.budget import VqeBudget
 from qiskit_derand.chemistry.vqe.newton import Derivatives, newton_step, probes
 
 CHEMICAL_ACCURACY = 1.6e-3
@@ -97,7 +97,7 @@ def test_noise_barely_moves_a_good_first_guess():
 @pytest.mark.parametrize("seconds", [30, 120, 600, 36_000])
 @pytest.mark.parametrize("given", [(None, None, None), (3000, None, None), (None, 20_000, 2)])
 def test_the_time_is_used_up_and_what_was_given_is_kept(seconds, given):
-    schedule = Budget(seconds, *given).all_at_once(2, 3e-4)
+    schedule = VqeBudget(seconds, *given).all_at_once(2, 3e-4)
     assert 0.99 * seconds < schedule.seconds(3e-4) <= seconds
     assert schedule.jobs <= 12
     chosen = schedule.shots, schedule.final_shots, schedule.calls

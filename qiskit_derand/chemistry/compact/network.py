@@ -19,7 +19,7 @@ class Cnot(NamedTuple):
         return Cnot(wires[self.control], wires[self.target])
 
 
-class Rotation(NamedTuple):
+class YRotation(NamedTuple):
     """RY on ``wire``, by ``factor`` times the angle of excitation number ``parameter``."""
 
     wire: int
@@ -34,7 +34,7 @@ class Rotation(NamedTuple):
         return self._replace(wire=wires[self.wire])
 
 
-Gate = Cnot | Rotation
+Gate = Cnot | YRotation
 
 
 class Network(NamedTuple):
@@ -62,7 +62,7 @@ class Network(NamedTuple):
     def circuit(self, hartree_fock: str, width: int | None = None) -> QuantumCircuit:
         """With a parameter for each excitation, from the bit string ``hartree_fock``."""
         circuit = QuantumCircuit(width or self.wires[-1] + 1, name="compact")
-        count = len({gate.parameter for gate in self.gates if isinstance(gate, Rotation)})
+        count = len({gate.parameter for gate in self.gates if isinstance(gate, YRotation)})
         angles = ParameterVector("θ", count)
         for gate in self.gates:
             if isinstance(gate, Cnot):
@@ -78,4 +78,4 @@ class Network(NamedTuple):
     def from_json(cls, saved: list[Any]) -> Self:
         """From what ``json`` makes of one: a gate of two numbers is a CNOT."""
         gates, outputs = saved
-        return cls([Cnot(*gate) if len(gate) == 2 else Rotation(*gate) for gate in gates], outputs)
+        return cls([Cnot(*gate) if len(gate) == 2 else YRotation(*gate) for gate in gates], outputs)

@@ -18,7 +18,7 @@ import numpy as np
 
 from qiskit_derand.chemistry.compact.determinants import DeterminantSpace
 from qiskit_derand.chemistry.compact.excitations import Excitation
-from qiskit_derand.chemistry.compact.network import Cnot, Gate, Network, Rotation
+from qiskit_derand.chemistry.compact.network import Cnot, Gate, Network, YRotation
 
 _CONTROLS_TRIED = 24
 
@@ -83,11 +83,11 @@ class Register:
         gates: list[Gate] = [Cnot(wire, target) for wire in _wires(int(parities[first]))]
 
         # A uniformly controlled rotation in Gray order, without the CNOT that would close it.
-        gates.append(Rotation(target, self.num_parameters, factor))
+        gates.append(YRotation(target, self.num_parameters, factor))
         for step in range(1, 2 ** len(controls)):
             control = controls[(step & -step).bit_length() - 1]
             factor *= -1 if moved[0] >> control & 1 else 1
-            gates += [Cnot(control, target), Rotation(target, self.num_parameters, factor)]
+            gates += [Cnot(control, target), YRotation(target, self.num_parameters, factor)]
         reached = np.union1d(register.reached, moved ^ 1 << target)
         grown = replace(register, reached=reached, num_parameters=self.num_parameters + 1)
         return grown._after(gates)

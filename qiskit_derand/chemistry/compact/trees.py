@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.transpiler import CouplingMap
 
-from qiskit_derand.chemistry.compact.network import Cnot, Gate, Network, Rotation
+from qiskit_derand.chemistry.compact.network import Cnot, Gate, Network, YRotation
 
 _BEAM = 64
 _PLACEMENT_STEPS = 200
@@ -74,9 +74,9 @@ def _random_tree(
     return qubits, edges
 
 
-def _at_the_end(gates: list[Gate]) -> tuple[list[Rotation], _Strings]:
+def _at_the_end(gates: list[Gate]) -> tuple[list[YRotation], _Strings]:
     """The rotations, last first, and their axes after all later CNOTs. RY is exp(θ XZ / 2)."""
-    rotations: list[Rotation] = []
+    rotations: list[YRotation] = []
     strings = _Strings(np.zeros(0, np.int32), np.zeros(0, np.int32))
     for gate in gates:
         if isinstance(gate, Cnot):
@@ -120,7 +120,7 @@ def _placements(
 
 def _search(
     strings: _Strings,
-    rotations: list[Rotation],
+    rotations: list[YRotation],
     moves: list[Cnot],
     distances: np.ndarray,
     most: int,
@@ -175,7 +175,7 @@ def _without_finished(
         strings = _Strings(x * ~is_finished, z * ~is_finished)
 
 
-def _interleaved(strings: _Strings, rotations: list[Rotation], cnots: list[Cnot]) -> list[Gate]:
+def _interleaved(strings: _Strings, rotations: list[YRotation], cnots: list[Cnot]) -> list[Gate]:
     """The gates in the order in which they act, for the one row of ``strings``."""
     parameters = np.array([each.parameter for each in rotations])
     gates: list[Gate] = []

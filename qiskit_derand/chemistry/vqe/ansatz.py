@@ -19,7 +19,7 @@ from qiskit_derand.chemistry.compact.placement import in_device_gates, placed
 from qiskit_derand.chemistry.compact.ranking import RankedExcitation, rank_excitations
 from qiskit_derand.chemistry.compact.synthesis import synthesize
 from qiskit_derand.chemistry.molecule import Molecule
-from qiskit_derand.chemistry.vqe.budget import Budget, Schedule
+from qiskit_derand.chemistry.vqe.budget import VqeBudget, Schedule
 from qiskit_derand.chemistry.vqe.newton import SHIFT
 from qiskit_derand.circuits.targets import is_wired
 
@@ -69,7 +69,7 @@ class Ansatz:
 class AnsatzChooser:
     """Makes a *choice*, which is JSON data that a journal can keep, and builds its ansatz."""
 
-    def __init__(self, molecule: Molecule, backend: Any, budget: Budget) -> None:
+    def __init__(self, molecule: Molecule, backend: Any, budget: VqeBudget) -> None:
         self.molecule, self.backend, self.budget = molecule, backend, budget
         self.device = Device(backend, None, None, BackendLimits())
         self._target, self._rates = self.device.compiler.target, self.device.error_rates

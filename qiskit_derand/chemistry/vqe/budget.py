@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Budget:
+class VqeBudget:
     """The limits that the user set, and None for each that is left to the run."""
 
     qpu_seconds: float | None

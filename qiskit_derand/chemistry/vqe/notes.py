@@ -34,11 +34,11 @@ class RunNotes:
         return self._journal is not None
 
     def get(self, name: str) -> Any:
-        return self._journal and self._journal.book.get(f"vqe {self._run} {name}")
+        return self._journal and self._journal.file.get(f"vqe {self._run} {name}")
 
     def put(self, name: str, value: Any) -> None:
         if self._journal:
-            self._journal.book.put(f"vqe {self._run} {name}", value)
+            self._journal.file.put(f"vqe {self._run} {name}", value)
 
     def has_begun_uccsd(self, molecule: Molecule) -> bool:
         """Whether the journal holds this molecule's UCCSD on the device, from any release."""

@@ -8,9 +8,9 @@ from qiskit_derand.backends.timing import REP_DELAY, SECONDS_PER_JOB
 from qiskit_derand.chemistry.molecule import Molecule
 from qiskit_derand.chemistry.optimizer import ENERGIES_PER_ANGLE
 from qiskit_derand.chemistry.vqe.ansatz import COMPACT, UCCSD, Ansatz, AnsatzChooser
-from qiskit_derand.chemistry.vqe.budget import FINAL_SHOTS, Budget, Schedule
+from qiskit_derand.chemistry.vqe.budget import FINAL_SHOTS, VqeBudget, Schedule
 from qiskit_derand.chemistry.vqe.notes import RunNotes
-from qiskit_derand.chemistry.vqe.result import Forecast
+from qiskit_derand.chemistry.vqe.result import VqeForecast
 
 _PRICE_MARGIN = 1.03  # A pilot may choose folded circuits, which take longer.
 
@@ -24,7 +24,7 @@ class RunPlan:
     options: dict[str, Any]
     seconds_per_shot: float
     schedule: Schedule
-    forecast: Forecast
+    forecast: VqeForecast
     note: dict[str, Any]
     """What a journal needs, to come to the same plan after the device is calibrated again."""
 
@@ -57,13 +57,13 @@ def plan_run(chooser: AnsatzChooser, name: str | None, notes: RunNotes) -> RunPl
     budget.check(schedule, price)
 
     cost = schedule.jobs, schedule.total_shots, schedule.seconds(price)
-    forecast = Forecast(ansatz.name, count, depth.two_qubit_gates, depth.signal, *cost)
+    forecast = VqeForecast(ansatz.name, count, depth.two_qubit_gates, depth.signal, *cost)
     note = {"ansatz": choice, "seconds_per_shot": price}
     return RunPlan(ansatz, all_at_once, options, price, schedule, forecast, note)
 
 
 def _options(
-    molecule: Molecule, ansatz: Ansatz, backend: Any, budget: Budget, find_symmetries: bool
+    molecule: Molecule, ansatz: Ansatz, backend: Any, budget: VqeBudget, find_symmetries: bool
 ) -> dict[str, Any]:
     """Journals match calls by these, so those of the search by single angles must not change."""
     # No Hartree-Fock reference: the search probes states far from it, which a pilot serves better.

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class VqeForecast:
     """A run before any shot is spent. ``print`` shows it.
 
     Attributes:

@@ -17,12 +17,12 @@ from qiskit_derand import DerandomizedEstimator, MitigationWarning
 from qiskit_derand.chemistry.molecule import Molecule, check_width
 from qiskit_derand.chemistry.optimizer import sweep
 from qiskit_derand.chemistry.vqe.ansatz import COMPACT, UCCSD, AnsatzChooser
-from qiskit_derand.chemistry.vqe.budget import JOBS_PER_CALL, Budget, Schedule
+from qiskit_derand.chemistry.vqe.budget import JOBS_PER_CALL, VqeBudget, Schedule
 from qiskit_derand.chemistry.vqe.ledger import Ledger
 from qiskit_derand.chemistry.vqe.newton import Derivatives, newton_step, probes
 from qiskit_derand.chemistry.vqe.notes import RunNotes
 from qiskit_derand.chemistry.vqe.plan import plan_run
-from qiskit_derand.chemistry.vqe.result import Forecast, VqeResult
+from qiskit_derand.chemistry.vqe.result import VqeForecast, VqeResult
 from qiskit_derand.support.checks import positive_count, positive_number
 from qiskit_derand.support.storage import FilePath
 
@@ -42,7 +42,7 @@ def run_vqe(
     seed: int | None = None,
     journal: FilePath | None = None,
     progress: bool = False,
-    approve: Callable[[Forecast], object] | None = None,
+    approve: Callable[[VqeForecast], object] | None = None,
 ) -> VqeResult:
     """Find a molecule's ground energy from shots. This is ``qiskit-derand vqe`` as a function.
 
@@ -62,7 +62,7 @@ def run_vqe(
         sweeps: How often each parameter is optimised. By default 3, or where all are probed in one
             call, until they stop moving and at most 5.
         seed: Makes the run repeatable, except on a real device.
-        journal: A file from which the same call goes on where it stopped, paying for no shot twice.
+        journal: A file from which the same call goes on where it stopped.
         progress: Whether to show a progress bar.
         approve: Is given the forecast before any shot is spent, and may raise to stop the run. It
             has ``ansatz``, ``num_parameters``, ``two_qubit_gates``, ``signal``, ``jobs``,
@@ -138,10 +138,10 @@ def exact_energy(
 
 def _checked_budget(
     qpu_seconds: float | None, shots: int | None, final_shots: int | None, sweeps: int | None
-) -> Budget:
+) -> VqeBudget:
     if sweeps is not None and not (isinstance(sweeps, Integral) and sweeps >= 0):
         raise ValueError(f"sweeps must be a whole number from 0 up, not {sweeps!r}")
-    return Budget(
+    return VqeBudget(
         None if qpu_seconds is None else positive_number("qpu_seconds", qpu_seconds),
         None if shots is None else positive_count("shots", shots),
         None if final_shots is None else positive_count("final_shots", final_shots),
@@ -162,7 +162,7 @@ def _search_all_at_once(
     estimator: DerandomizedEstimator,
     angles: np.ndarray,
     schedule: Schedule,
-    budget: Budget,
+    budget: VqeBudget,
 ) -> np.ndarray:
     rounds: list[Derivatives] = []
     while len(rounds) < schedule.calls:
@@ -182,7 +182,7 @@ def _search_all_at_once(
     return angles
 
 
-def _final_shots(ledger: Ledger, schedule: Schedule, budget: Budget) -> int:
+def _final_shots(ledger: Ledger, schedule: Schedule, budget: VqeBudget) -> int:
     """All that the search has left, unless the user asked for fewer."""
     if budget.qpu_seconds is None:
         return schedule.final_shots

@@ -81,6 +81,8 @@ class FaultyStates:
 
 
 class StateForecast(Forecast):
+    """Each mean is a weighted mean over the faulty states, selected as the shots will be."""
+
     models_selection = True
 
     def __init__(
@@ -211,34 +213,36 @@ class StateForecast(Forecast):
         rule: SelectionRule,
         weights: np.ndarray,
     ) -> ForecastMeans:
+        """The means of strings or paths, each selected by what its row of `bases` shows."""
         sums, acceptance = np.zeros((2, weights.shape[1], len(masks)))
         short = weights.T.astype(np.float32)
         for part, signs, kept, kind in self._signs(masks, bases, columns, rule):
             sums[:, part], acceptance[:, part] = short @ signs, (short @ kept.T)[:, kind]
-        acceptance[:, ~acceptance.any(axis=0)] = (
-            acceptance[:, acceptance.any(axis=0)].mean(axis=1, keepdims=True)
-            if acceptance.any()
-            else 1
-        )
-        acceptance = np.maximum(acceptance, _LEAST_ACCEPTANCE)
+        is_live = acceptance.any(axis=0)
+        typical = acceptance[:, is_live].mean(axis=1, keepdims=True) if is_live.any() else 1.0
+        acceptance = np.maximum(np.where(is_live, acceptance, typical), _LEAST_ACCEPTANCE)
         return ForecastMeans(sums / acceptance, acceptance)
 
     def _signs(
         self, masks: np.ndarray, bases: np.ndarray, columns: np.ndarray | None, rule: SelectionRule
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        """For some strings at a time: which they are, their means on each trajectory or 0 where it
-        is rejected, the trajectories that each distinct basis keeps, and each string's basis.
+        """The strings' means on every trajectory, some strings at a time.
+
+        Each item has the strings' numbers; their means, or 0 where a trajectory is rejected; which
+        trajectories each distinct basis keeps; and which of those bases each string has.
 
         `columns` say where their means are in the states' `means`; twins have None. Strings whose
         mean is always 0 are passed over.
         """
         states, effects = self._states, self._states.trajectories.effects
-        means, state_of = (
-            (np.ones((1, 1)), 0 * states.state_of)
-            if columns is None
-            else (states.means[0], states.state_of)
-        )
-        columns = np.zeros(len(masks), int) if columns is None else columns
+        if columns is None:
+            means, state_of, columns = (
+                np.ones((1, 1)),
+                0 * states.state_of,
+                np.zeros(len(masks), int),
+            )
+        else:
+            means, state_of = states.means[0], states.state_of
         (live,) = np.nonzero(columns >= 0)
         size = max(1, _NUMBERS_AT_A_TIME // len(effects))
         for first in range(0, len(live), size):
