@@ -111,7 +111,7 @@ def run(args: argparse.Namespace) -> None:
     if is_paid or not args.json:
         show(_heading(molecule))
 
-    def approve(forecast: "Forecast") -> None:
+    def approve(forecast: "VqeForecast") -> None:
         if is_paid:  # Beside the question, wherever the results go.
             print(forecast, file=sys.stderr)
             devices.confirm(assume_yes=args.yes, has_journal=bool(args.journal))

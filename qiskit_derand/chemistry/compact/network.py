@@ -30,7 +30,7 @@ class YRotation(NamedTuple):
     def wires(self) -> tuple[int, ...]:
         return (self.wire,)
 
-    def on(self, wires: Mapping[int, int] | Sequence[int]) -> "Rotation":
+    def on(self, wires: Mapping[int, int] | Sequence[int]) -> "YRotation":
         return self._replace(wire=wires[self.wire])
 
 

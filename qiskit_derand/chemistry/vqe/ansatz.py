@@ -19,7 +19,7 @@ from qiskit_derand.chemistry.compact.placement import in_device_gates, placed
 from qiskit_derand.chemistry.compact.ranking import RankedExcitation, rank_excitations
 from qiskit_derand.chemistry.compact.synthesis import synthesize
 from qiskit_derand.chemistry.molecule import Molecule
-from qiskit_derand.chemistry.vqe.budget import VqeBudget, Schedule
+from qiskit_derand.chemistry.vqe.budget import Schedule, VqeBudget
 from qiskit_derand.chemistry.vqe.newton import SHIFT
 from qiskit_derand.circuits.targets import is_wired
 

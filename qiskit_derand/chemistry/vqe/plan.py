@@ -8,7 +8,7 @@ from qiskit_derand.backends.timing import REP_DELAY, SECONDS_PER_JOB
 from qiskit_derand.chemistry.molecule import Molecule
 from qiskit_derand.chemistry.optimizer import ENERGIES_PER_ANGLE
 from qiskit_derand.chemistry.vqe.ansatz import COMPACT, UCCSD, Ansatz, AnsatzChooser
-from qiskit_derand.chemistry.vqe.budget import FINAL_SHOTS, VqeBudget, Schedule
+from qiskit_derand.chemistry.vqe.budget import FINAL_SHOTS, Schedule, VqeBudget
 from qiskit_derand.chemistry.vqe.notes import RunNotes
 from qiskit_derand.chemistry.vqe.result import VqeForecast
 

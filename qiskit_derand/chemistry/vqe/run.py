@@ -17,7 +17,7 @@ from qiskit_derand import DerandomizedEstimator, MitigationWarning
 from qiskit_derand.chemistry.molecule import Molecule, check_width
 from qiskit_derand.chemistry.optimizer import sweep
 from qiskit_derand.chemistry.vqe.ansatz import COMPACT, UCCSD, AnsatzChooser
-from qiskit_derand.chemistry.vqe.budget import JOBS_PER_CALL, VqeBudget, Schedule
+from qiskit_derand.chemistry.vqe.budget import JOBS_PER_CALL, Schedule, VqeBudget
 from qiskit_derand.chemistry.vqe.ledger import Ledger
 from qiskit_derand.chemistry.vqe.newton import Derivatives, newton_step, probes
 from qiskit_derand.chemistry.vqe.notes import RunNotes
