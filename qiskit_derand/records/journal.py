@@ -104,7 +104,7 @@ class Journal(CircuitStore):
         """Held back until a call begins, so that a dry or refused run writes nothing."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_book": None}
+        return {**vars(self), "_journal_file": None}
 
     @property
     def file(self) -> JournalFile:
