@@ -164,21 +164,23 @@ def noise(shots=100_000):
     operator = molecule.hamiltonian.apply_layout(circuit.layout)
     groups = len(operator.group_commuting(qubit_wise=True))
 
-    def later_call(estimator):
-        def call():
-            values = rng.normal(scale=0.01, size=circuit.num_parameters)
-            estimator.run([(circuit, operator, values)]).result()
+    def call(estimator):
+        values = rng.normal(scale=0.01, size=circuit.num_parameters)
+        estimator.run([(circuit, operator, values)]).result()
 
-        call()
-        return seconds(call)
+    def later_call(estimator, repeats=11):
+        call(estimator)
+        return seconds(lambda: call(estimator), repeats)
 
     options = {"default_precision": (groups / shots) ** 0.5}
-    peer = later_call(BackendEstimatorV2(backend=backend, options=options))
+    peer = later_call(BackendEstimatorV2(backend=backend, options=options), 3)
     ours = later_call(DerandomizedEstimator(backend, default_shots=shots))
     faster("LiH on 6 qubits of noisy Aer, 100,000 shots", ours, peer, "`BackendEstimatorV2`")
     mitigation = {"mitigate_gates": True, "symmetries": molecule.symmetries}
     ours = later_call(DerandomizedEstimator(backend, default_shots=shots, **mitigation))
     faster("the same, with gate mitigation", ours, peer, "`BackendEstimatorV2` without")
+    first = seconds(lambda: call(DerandomizedEstimator(backend, default_shots=shots, **mitigation)))
+    faster("the same, first call", first, peer, "`BackendEstimatorV2` without")
 
 
 def starting():

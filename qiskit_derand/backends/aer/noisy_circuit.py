@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Parameter
-from scipy.cluster.hierarchy import DisjointSet
 
 from ...circuits.compiler import Compiler
 from ...circuits.template import template_for
@@ -63,6 +62,9 @@ class QubitGroup:
 
 def qubit_groups(state: State, noise: Noise, all_readings: np.ndarray) -> list[QubitGroup]:
     """The groups that have a measured qubit. They serve the state's circuit at any angles."""
+    # Imported here, since it would add a third to the time that importing the package takes.
+    from scipy.cluster.hierarchy import DisjointSet
+
     preparation, measured = state.preparation, state.qubits.tolist()
     joined = DisjointSet([*measured, *busy_qubits(preparation).tolist()])
     circuit = noise.with_idling(preparation.circuit)
