@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize, minimize_scalar
@@ -5,6 +8,7 @@ from scipy.optimize import minimize, minimize_scalar
 from qiskit_derand.chemistry import Molecule, run_vqe
 from qiskit_derand.chemistry.optimizer import sweep
 from qiskit_derand.chemistry.vqe import exact_energy
+from qiskit_derand.chemistry.vqe.ansatz import AnsatzChooser
 from qiskit_derand.chemistry.vqe.budget import VqeBudget
 from qiskit_derand.chemistry.vqe.newton import Derivatives, newton_step, probes
 
@@ -130,3 +134,13 @@ def test_the_compact_search_improves_on_its_first_guess_in_few_jobs():
 def test_a_run_that_cannot_work_is_refused_before_its_forecast(options, cause):
     with pytest.raises(ValueError, match=cause):
         run_vqe(Molecule("H2"), approve=pytest.fail, **options)
+
+
+def test_the_sample_journal_replays_its_plan_and_its_bill(monkeypatch, tmp_path):
+    sample = Path(__file__).parent / "data" / "vqe-journal-v2.jsonl"
+    path = Path(shutil.copy(sample, tmp_path))
+    monkeypatch.setattr(AnsatzChooser, "choose", pytest.fail)
+    result = run_vqe(Molecule("H2"), ansatz="compact", qpu_seconds=20, sweeps=0, journal=path)
+    assert path.read_bytes() == sample.read_bytes()
+    assert result.energy == pytest.approx(-1.13950622)
+    assert (result.jobs, result.shots, result.qpu_seconds) == (2, 44_381, pytest.approx(19.53335))
