@@ -1,7 +1,9 @@
 """The one- and two-particle reduced density matrices of a circuit's state."""
 
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +13,7 @@ from qiskit.circuit import Parameter
 from qiskit.primitives import BaseEstimatorV2
 from qiskit.primitives.containers.bindings_array import BindingsArray
 
+from qiskit_derand import MitigationWarning
 from qiskit_derand.chemistry.electrons.integrals import UnrestrictedIntegrals
 from qiskit_derand.chemistry.electrons.orbitals import MolecularOrbitals
 from qiskit_derand.chemistry.molecule import Molecule
@@ -82,7 +85,8 @@ def measure_rdms(
     if circuit.layout is not None:
         observables = [each.apply_layout(circuit.layout) for each in observables]
     pub = circuit, observables, parameter_values
-    (result,) = estimator.run([pub], precision=precision).result()
+    with _warning_by_entry(operators):
+        (result,) = estimator.run([pub], precision=precision).result()
 
     def arranged(values: Sequence[float], offset: float = 0.0) -> dict[str, Any]:
         *entries, energy = np.ravel(values)
@@ -94,6 +98,8 @@ def measure_rdms(
         metadata["mitigation"] = mitigation | {
             key: arranged(mitigation[key], offsets[key]) for key in offsets if key in mitigation
         }
+        texts = mitigation.get("warnings", [])
+        metadata["mitigation"]["warnings"] = [_by_entry(text, operators) for text in texts]
     stds = arranged(result.data.stds)
     return DensityMatrices(
         **arranged(result.data.evs, molecule.energy_offset),
@@ -117,6 +123,30 @@ def rdm_operators(molecule: Molecule) -> DensityOperators:
             "integrals in Hartree-Fock orbitals"
         )
     return density_operators(molecule._mapper, molecule._sector, orbitals[active])
+
+
+def _by_entry(text: str, operators: DensityOperators) -> str:
+    """An estimator's warning, with the matrices' entries in place of its positions in ``evs``."""
+    return re.sub(
+        r"evs\[(\d+)]",
+        lambda position: operators.entry_name(int(position[1])) or "energy",
+        text.removeprefix("pub 0, "),
+    )
+
+
+@contextmanager
+def _warning_by_entry(operators: DensityOperators) -> Iterator[None]:
+    # Not recorded and raised again later, since a warning of a long wait must come before it.
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def show_by_entry(message: Warning | str, *rest: Any) -> None:
+            if isinstance(message, MitigationWarning):
+                message = MitigationWarning(_by_entry(str(message), operators))
+            show(message, *rest)
+
+        warnings.showwarning = show_by_entry  # type: ignore[assignment]
+        yield
 
 
 def _over_atomic_orbitals(molecule: Molecule) -> np.ndarray | None:

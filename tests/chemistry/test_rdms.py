@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from pyscf import ao2mo, fci, gto, lo, mcscf, scf
@@ -8,7 +10,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_derand import DerandomizedEstimator
+from qiskit_derand import DerandomizedEstimator, MitigationWarning
 from qiskit_derand.chemistry import Molecule, measure_rdms
 
 H3 = "H 0 0 0; H 0 0 0.9; H 0 0 1.8"
@@ -98,6 +100,20 @@ def test_mitigation_applies_to_a_transpiled_circuit():
     raw = rdms.metadata["mitigation"]["unmitigated"]
     assert np.linalg.norm(rdms.two - exact.two) < np.linalg.norm(raw["two"] - exact.two) / 2
     assert rdms.metadata["mitigation"]["bias_estimate"]["one"].shape == (2, 2)
+
+
+def test_a_warning_names_the_entries_that_it_is_about():
+    molecule = Molecule("H2")
+    estimator = DerandomizedEstimator(find_symmetries=True, default_shots=4000, seed=1)
+    circuit = QuantumCircuit(4)
+    circuit.x([0, 2])
+    circuit.ry(0.6, 1)  # The occupation of orbital 0 stays fixed, and that of orbital 1 does not.
+    with pytest.warns(MitigationWarning, match=r"^one\[0, 0].*rests on no shot") as caught:
+        rdms = measure_rdms(estimator, molecule, circuit)
+    named = re.findall(r"(one|two)\[([\d, ]+)]", str(caught[0].message))
+    stds = [getattr(rdms, f"{name}_stds")[tuple(map(int, at.split(",")))] for name, at in named]
+    assert len(stds) > 2
+    assert max(stds) == 0 < rdms.one_stds[1, 1]
 
 
 def test_what_does_not_fit_is_refused():

@@ -26,6 +26,13 @@ class DensityOperators(NamedTuple):
         padded = np.append(values, 0.0)
         return {"one": padded[self.one], "two": padded[self.two]}
 
+    def entry_name(self, observable: int) -> str | None:
+        """Such as ``"two[0, 1, 0, 1]"``: the first entry that this observable gives."""
+        for name, indices in ("one", self.one), ("two", self.two):
+            if len(entries := np.argwhere(indices == observable)):
+                return f"{name}{entries[0].tolist()}"
+        return None
+
 
 def density_operators(
     mapper: ModeBasedMapper, sector: Sector, rotation: np.ndarray
