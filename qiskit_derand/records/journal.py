@@ -49,6 +49,10 @@ class Call(Receipts):
         """JSON data about the device, as it was when this call was first made."""
         return find()
 
+    def affordable_share(self, find: Callable[[], float]) -> float:
+        """How much of the next round's shots a cap allows, as it did when the round first went."""
+        return find()
+
     def begin(self) -> None:
         """The call has passed its checks."""
 
@@ -178,6 +182,16 @@ class _JournalledCall(Call):
         if name not in self._facts:
             self._facts[name] = find()
         return self._facts[name]
+
+    def affordable_share(self, find: Callable[[], float]) -> float:
+        name = f"{self.run_id} {self._rounds}"
+        if (share := self._journal_file.get(f"share {name}")) is not None:
+            return share
+        if self._journal_file.get(f"round {name}") is not None:
+            return 1.0
+        if (share := find()) < 1:
+            self._journal_file.put(f"share {name}", share)
+        return share
 
     def begin(self) -> None:
         while self._journal.unsaved:

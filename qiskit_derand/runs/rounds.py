@@ -14,7 +14,7 @@ from ..plans.outcomes import Outcomes
 from ..plans.plan_data import PlanData
 from ..records.measurement import Entry, Measurement, by_parameter_set
 from ..records.run_data import RunData
-from ..support.bits import distinct_rows
+from ..support.bits import apportioned, distinct_rows
 
 
 class MeasurementRequest(NamedTuple):
@@ -45,6 +45,24 @@ class Round(NamedTuple):
 
     def by_parameter_set(self) -> dict[int, list[Measurement]]:
         return by_parameter_set(each.measurement for each in self.requests)
+
+    def without_calibrations(self) -> "Round":
+        own = [each for each in self.requests if isinstance(each.measurement, Measurement)]
+        return Round(self.step, own)
+
+    def trimmed(self, share: float) -> "Round":
+        """With this share of each plan's shots. Every basis stays, and so do the calibrations."""
+
+        def trim(request: MeasurementRequest) -> MeasurementRequest:
+            if not isinstance(request.measurement, Measurement):
+                return request
+            plan = request.measurement.plan
+            steps = plan.shots // self.step
+            least = np.minimum(steps, 2)  # a basis needs two for its variance
+            kept = apportioned(steps, least, int(max(share * steps.sum(), least.sum())))
+            return request.repeated(plan.with_shots(self.step * kept))
+
+        return Round(self.step, [trim(each) for each in self.requests])
 
 
 @dataclass(eq=False)

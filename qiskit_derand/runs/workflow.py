@@ -24,6 +24,9 @@ from .shot_step import main_step, pilot_step
 from .tasks.setup import set_up
 from .top_up import top_up
 
+_LEAST_SHARE = 0.5
+"""Of a main round's shots. A call that the cap would cut further is refused."""
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -45,11 +48,8 @@ class Workflow:
     def __init__(
         self, pubs: Sequence[Pub], device: Device, settings: Settings, memory: Snapshot, call: Call
     ) -> None:
-        self._settings, self.cache_update, self._rng = (
-            settings,
-            memory.cache_update,
-            np.random.default_rng(call.seed),
-        )
+        self._settings, self._call, self.cache_update = settings, call, memory.cache_update
+        self._rng = np.random.default_rng(call.seed)
         self.data = blank_record(call.run_id, pubs, settings.is_mitigated)
         self._tasks, self._calibrators, self._executor = set_up(
             pubs, self.data, device, settings, memory, call, self._rng
@@ -69,14 +69,16 @@ class Workflow:
             task.learn(measured.get(task.request.index, []))
 
         main, budgets = self._main_round(budgets)
-        self._measure(
-            main, progress, allowance, is_last=not any(each.precision for each in budgets)
-        )
+        has_precision = any(each.precision for each in budgets)
+        if not has_precision:
+            share = self._call.affordable_share(lambda: self._affordable_share(main, allowance))
+            main = main.trimmed(share) if share < 1 else main
+        self._measure(main, progress, allowance, is_last=not has_precision)
         measured = main.by_parameter_set()
         for task in self._tasks:
             task.remember(measured[task.request.index])
 
-        if any(each.precision for each in budgets):
+        if has_precision:
             self._measure(self._top_up(main, budgets, allowance), progress, allowance, is_last=True)
 
     def cost(self) -> Cost:
@@ -98,6 +100,18 @@ class Workflow:
     def _load(self, batch: Round) -> Load:
         experiments = [each.experiment for each in batch.requests]
         return self._executor.load(experiments, batch.step) if experiments else Load(0, 0, 0, 0.0)
+
+    def _affordable_share(self, main: Round, allowance: Allowance) -> float:
+        """Under 1 if the round would pass the cap, as when its circuits are longer than priced."""
+        if allowance.meter.cap is None:
+            return 1.0
+        if (excess := self._load(main).seconds - allowance.available()) <= 1e-9:
+            return 1.0
+        own = self._load(main.without_calibrations())
+        seconds = own.seconds - own.jobs * SECONDS_PER_JOB
+        # Rounding may keep more shots of the longer circuits, so a little more is cut.
+        share = 1 - 1.1 * excess / max(seconds, excess)
+        return share if share >= _LEAST_SHARE else 1.0
 
     def _top_up(self, main: Round, budgets: list[Budget], allowance: Allowance) -> Round:
         """As much as the cap on device time allows, since a refusal would lose the main round."""

@@ -5,9 +5,10 @@ import threading
 import pytest
 from qiskit_aer import AerSimulator
 
-from cloud import Cloud, pub_at, raising
+from cloud import Cloud, pub_at, raising, value_at
 from helpers import PUB, CountingSampler, ghz, plus
 from qiskit_derand import DerandomizedEstimator, MeasurementError
+from qiskit_derand.runs.workflow import Workflow
 
 ONE_JOB = (ghz(2), "ZZ")
 
@@ -104,6 +105,31 @@ def test_what_a_journal_holds_costs_nothing_again(tmp_path):
     usage, cloud = script(100)
     assert 0 < usage.shots == sum(cloud.bill()) - paid
     assert script(0.001)[0].jobs == 0
+
+
+@pytest.mark.parametrize("mitigation", [False, "zne"])
+def test_shots_that_prove_dearer_are_cut_to_fit_and_resume_so(tmp_path, monkeypatch, mitigation):
+    monkeypatch.setattr(Workflow, "least_seconds", lambda self: 0.0)  # priced too low
+    options = {"default_shots": 4000, "mitigate_gates": mitigation, "seed": 1}
+    priced = Cloud(tmp_path / "priced", circuits=1000)
+    cap = DerandomizedEstimator(priced, **options).dry_run([pub_at()]).seconds - 0.2
+
+    def script(cap, on=None):
+        cloud, journal = Cloud(tmp_path / "cloud", on, circuits=1000), tmp_path / "journal"
+        estimator = DerandomizedEstimator(cloud, journal=journal, max_qpu_seconds=cap, **options)
+        return estimator.run([pub_at()]).result()[0]
+
+    def losing_the_main_round(moment):
+        if moment == "waiting" and sum(cloud.bill()) > 2000:
+            raise RuntimeError("lost")
+
+    cloud = Cloud(tmp_path / "cloud")
+    with pytest.raises(MeasurementError):
+        script(cap, losing_the_main_round)
+    result = script(100)
+    assert 3000 < result.metadata["shots"] == sum(cloud.bill()) < 3500
+    assert formula(len(cloud.ids()), sum(cloud.bill())) <= cap
+    assert abs(result.data.evs - value_at()) < 4 * result.data.stds
 
 
 @pytest.mark.parametrize("cap", [0, -1, float("nan"), "600", True])
